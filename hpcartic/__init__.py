@@ -1,0 +1,1 @@
+"""Suspensions of articulated bodies in Stokes flow."""

@@ -1,0 +1,25 @@
+"""The failures that a user sees as one message, never as a traceback."""
+
+
+class HpcarticError(Exception):
+    """A failure whose message says what went wrong and how to mend it.
+
+    Under MPI it is raised on all ranks together (see `Communicator.together`), so that the ranks
+    can leave in good order. Any other exception aborts the whole job.
+    """
+
+    exit_status = 1
+
+
+class InputError(HpcarticError, ValueError):
+    """A bad file, key or argument."""
+
+    exit_status = 2
+
+
+class RunError(HpcarticError, RuntimeError):
+    """A run that cannot go on, although its input was accepted."""
+
+
+class InputWarning(UserWarning):
+    """Input that is accepted, but may not do what its author expects."""

@@ -1,0 +1,1 @@
+"""The blob mobility product, and the engines that compute it."""

@@ -1,0 +1,53 @@
+"""What every mobility engine offers."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from hpcartic.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The blobs' radius and the fluid's boundaries.
+
+    Attributes:
+        wall: Whether z = 0 is a no-slip wall, with the fluid above.
+        period: The box's sides; 0 means not periodic along that axis.
+    """
+
+    blob_radius: float
+    wall: bool = False
+    period: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+
+class Engine(Protocol):
+    """One way to multiply by the blob mobility matrix M, in a fluid of unit viscosity.
+
+    An engine is made as `Engine(geometry, tolerance, comm)`, where the tolerance bounds the
+    relative 2-norm error of a product. Each rank passes its own blobs, perhaps none, and every
+    method is collective. Arrays are checked, contiguous and left unchanged. Results are the same
+    bit for bit whenever the arguments, ranks and threads are, whatever was computed before.
+
+    The caller lifts blobs that overlap the wall to z = a and damps their loads and velocities, so
+    an engine sees no blob below that height.
+    """
+
+    name: str
+
+    def set_positions(self, positions: Floats) -> None:
+        """Prepare for products with this rank's blobs at `positions` (n, 3), wrapped or not."""
+
+    def apply(self, loads: Floats, tolerance: float) -> Floats:
+        """Map forces (n, 3) to velocities, or forces and torques (n, 6) to velocities and spins.
+
+        The tolerance is the engine's own or looser, and a looser product may be cheaper.
+        """
+
+    def flow(self, loads: Floats, targets: Floats, target_radius: float) -> Floats:
+        """Give velocity and spin (half the vorticity), (m, 6), at this rank's `targets` (m, 3).
+
+        The targets carry no load. They are points (radius 0) or blobs (the blobs' radius).
+        """
+
+    def work(self) -> Floats:
+        """Give each blob's share of a product's cost, (n,), counted in pair interactions."""

@@ -1,0 +1,188 @@
+"""The few collective operations that the package needs, with or without MPI."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hpcartic.arrays import Indices
+from hpcartic.errors import HpcarticError
+
+T = TypeVar("T")
+
+# MPI counts are 32-bit integers, so longer messages travel in pieces.
+_PIECE_BYTES = 1 << 30
+
+
+@dataclass
+class Traffic:
+    """What one rank has sent. A collective counts as one message of the rank's own share."""
+
+    bytes: int = 0
+    messages: int = 0
+
+
+class Communicator:
+    """A group of ranks. Every method is collective unless it says otherwise.
+
+    Args:
+        mpi: An mpi4py communicator, or None for this process alone, which needs no MPI.
+    """
+
+    def __init__(self, mpi: Any = None) -> None:
+        self.mpi = mpi
+        self.rank: int = 0 if mpi is None else mpi.Get_rank()
+        self.size: int = 1 if mpi is None else mpi.Get_size()
+        self.traffic = Traffic()
+
+    @property
+    def is_root(self) -> bool:
+        """Whether this is the rank that prints and writes files. Not collective."""
+        return self.rank == 0
+
+    def sum(self, values: ArrayLike) -> NDArray[Any]:
+        """Add an array over the ranks."""
+        return self._reduce(values, "SUM")
+
+    def max(self, values: ArrayLike) -> NDArray[Any]:
+        """Take the elementwise maximum over the ranks."""
+        return self._reduce(values, "MAX")
+
+    def min(self, values: ArrayLike) -> NDArray[Any]:
+        """Take the elementwise minimum over the ranks."""
+        return self._reduce(values, "MIN")
+
+    def any(self, flag: bool) -> bool:
+        """Tell whether any rank has raised the flag."""
+        return bool(self.max(int(flag)))
+
+    def stack(self, values: ArrayLike) -> NDArray[Any]:
+        """Give every rank the small, equally shaped arrays of all, as (size, ...)."""
+        own = np.array(values, order="C")
+        stacked = np.empty((self.size, *own.shape), own.dtype)
+        if self.size == 1:
+            stacked[0] = own
+        else:
+            self.mpi.Allgather(_as_bytes(own), _as_bytes(stacked))
+            self._count(own.nbytes)
+        return stacked
+
+    def broadcast(self, value: T) -> T:
+        """Give every rank the root's object. It is pickled, so keep this out of a step."""
+        return value if self.size == 1 else self.mpi.bcast(value, root=0)
+
+    def start_transfer(
+        self,
+        sends: Mapping[int, NDArray[Any]],
+        receives: Mapping[int, NDArray[Any]],
+        tag: int = 0,
+    ) -> Callable[[], None]:
+        """Start sending and receiving contiguous arrays whose sizes both ends already know.
+
+        Only the ranks named take part. Empty arrays cost no message.
+
+        Returns:
+            A function that waits for the end. The arrays must be left alone until it returns.
+        """
+        requests = [
+            self.mpi.Irecv(piece, source=rank, tag=tag)
+            for rank, array in receives.items()
+            if rank != self.rank
+            for piece in _pieces(array)
+        ]
+        for rank, array in sends.items():
+            if rank == self.rank:
+                _as_bytes(receives[rank])[:] = _as_bytes(array)
+                continue
+            for piece in _pieces(array):
+                requests.append(self.mpi.Isend(piece, dest=rank, tag=tag))
+                self._count(piece.nbytes)
+
+        def wait() -> None:
+            for request in requests:
+                request.Wait()
+
+        return wait
+
+    def exchange_counts(self, send_counts: ArrayLike) -> Indices:
+        """Given how many rows go to each rank, learn how many come from each."""
+        sent = np.array(send_counts, dtype=np.int64)
+        if self.size == 1:
+            return sent
+        received = np.empty_like(sent)
+        self.mpi.Alltoall(sent, received)
+        self._count(sent.nbytes)
+        return received
+
+    def exchange(
+        self, rows: NDArray[Any], send_counts: ArrayLike, receive_counts: ArrayLike | None = None
+    ) -> NDArray[Any]:
+        """Send rows, sorted by destination, and return those that arrive, sorted by source."""
+        if receive_counts is None:
+            receive_counts = self.exchange_counts(send_counts)
+        received = np.empty((int(np.sum(receive_counts)), *rows.shape[1:]), rows.dtype)
+        sends = _split(np.ascontiguousarray(rows), send_counts)
+        self.start_transfer(sends, _split(received, receive_counts))()
+        return received
+
+    def gather(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """Join all ranks' rows on the root, in rank order. The others get no rows."""
+        counts = np.zeros(self.size, np.int64)
+        counts[0] = len(rows)
+        return self.exchange(rows, counts)
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Run a block that has no collective in it; if it fails on one rank, fail on all.
+
+        Every rank raises the `HpcarticError` of the lowest rank that met one.
+        """
+        failure = None
+        try:
+            yield
+        except HpcarticError as error:
+            failure = error
+        first = int(self.min(self.size if failure is None else self.rank))
+        if first == self.size:
+            return
+        if self.size > 1:
+            failure = self.mpi.bcast(failure, root=first)
+        assert failure is not None
+        raise failure
+
+    def _reduce(self, values: ArrayLike, operation: str) -> NDArray[Any]:
+        result = np.array(values, order="C")
+        if self.size > 1:
+            from mpi4py import MPI
+
+            self.mpi.Allreduce(MPI.IN_PLACE, result.reshape(-1), op=getattr(MPI, operation))
+            self._count(result.nbytes)
+        return result
+
+    def _count(self, size: int) -> None:
+        self.traffic.bytes += size
+        self.traffic.messages += 1
+
+
+def _as_bytes(array: NDArray[Any]) -> NDArray[np.uint8]:
+    if not array.flags.c_contiguous:
+        raise ValueError("only contiguous arrays can be sent or received")
+    return array.reshape(-1).view(np.uint8)
+
+
+def _pieces(array: NDArray[Any]) -> list[NDArray[np.uint8]]:
+    data = _as_bytes(array)
+    count = math.ceil(data.size / _PIECE_BYTES)
+    return [data[i * _PIECE_BYTES : (i + 1) * _PIECE_BYTES] for i in range(count)]
+
+
+def _split(rows: NDArray[Any], counts: ArrayLike) -> dict[int, NDArray[Any]]:
+    sizes = np.asarray(counts)
+    ends = np.cumsum(sizes)
+    return {int(r): rows[ends[r] - sizes[r] : ends[r]] for r in np.flatnonzero(sizes)}
