@@ -1,0 +1,1 @@
+"""What is simulated. No MPI and no files."""

@@ -1,0 +1,132 @@
+"""The template of an articulated body: rigid shapes, and what joins and drives them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hpcartic.arrays import Floats, Indices
+from hpcartic.model.functions import ZERO, Scalar, Vector
+
+# Two frames that never move can stand in a link for its second body. As indices they pick the
+# last two rows of an assembly's poses, once those have been extended by these frames.
+ANCHOR = -2  # where this copy of the assembly was placed
+LABORATORY = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A rigid body.
+
+    Attributes:
+        blobs: (n, 3) blob centres, in the body frame, from the tracking point.
+        slip: (n, 3) in the body frame, with the paper's sign: M lambda - K U = slip.
+        bead: Whether this is one blob that exchanges torque, as well as force, with the fluid.
+            Other shapes whose blobs lie on a line resist spin about it by the blobs' own drag.
+    """
+
+    blobs: Floats
+    slip: Floats | None = None
+    bead: bool = False
+
+
+@dataclass(frozen=True)
+class Link:
+    """A point of one body that must coincide with a point of another, or of a fixed frame.
+
+    Attributes:
+        first: A body of the assembly.
+        second: Another body, `ANCHOR` or `LABORATORY`.
+        first_arm: The point, in the frame of `first` (the paper's Delta l).
+        second_arm: The point, in the frame of `second`. With a fixed frame, None means wherever
+            the first point is at the start.
+        directions: Unit vectors in the frame of `second` along which the points must agree.
+            None means all three.
+        name: What messages call it; by default, its number.
+    """
+
+    first: int
+    second: int
+    first_arm: Vector = ZERO
+    second_arm: Vector | None = ZERO
+    directions: tuple[tuple[float, float, float], ...] | None = None
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A body's prescribed velocity `ux uy uz wx wy wz` in the laboratory; None leaves one free."""
+
+    body: int
+    velocity: tuple[Scalar | None, ...]
+
+
+@dataclass(frozen=True)
+class Load:
+    """A force and a torque on a body, at its tracking point.
+
+    Attributes:
+        frame: The body whose frame they are given in, `ANCHOR` or `LABORATORY`.
+    """
+
+    body: int
+    force: Vector = ZERO
+    torque: Vector = ZERO
+    frame: int = LABORATORY
+
+
+@dataclass(frozen=True)
+class Spring:
+    """An elastic joint, which resists the rotation of `second` relative to `first`.
+
+    Attributes:
+        second: Another body, or `ANCHOR`.
+        stiffness: Torque per radian about the three axes of the joint's frame.
+        rest: The relative rotation that costs no energy, as a rotation vector in `first`'s frame.
+        frame: The joint's frame within `first`'s, as a quaternion.
+    """
+
+    first: int
+    second: int
+    stiffness: tuple[float, float, float]
+    rest: Vector = ZERO
+    frame: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """Bodies, numbered from 0, with what acts between them. A free body is one shape alone.
+
+    Attributes:
+        shapes: One for each body. Equal bodies should share one `Shape`, and so its factors.
+        poses: (bodies, 7) in the assembly's own frame at t = 0, which a placement copies.
+    """
+
+    shapes: tuple[Shape, ...]
+    links: tuple[Link, ...] = ()
+    drives: tuple[Drive, ...] = ()
+    loads: tuple[Load, ...] = ()
+    springs: tuple[Spring, ...] = ()
+    poses: Floats | None = None
+
+    @cached_property
+    def blobs(self) -> Floats:
+        """All blobs, body after body, each in its body's frame."""
+        return np.concatenate([shape.blobs for shape in self.shapes]).astype(float)
+
+    @cached_property
+    def blob_counts(self) -> Indices:
+        """The number of blobs in each body."""
+        return np.array([len(shape.blobs) for shape in self.shapes], dtype=np.int64)
+
+    @cached_property
+    def blob_bodies(self) -> Indices:
+        """The body of each blob."""
+        return np.repeat(np.arange(len(self.shapes), dtype=np.int64), self.blob_counts)
+
+    def blob_offsets(self, rotations: Floats) -> Floats:
+        """Turn the blobs by their bodies' matrices (..., bodies, 3, 3), giving (..., blobs, 3)."""
+        turned: Floats = np.einsum(
+            "...bij,bj->...bi", rotations[..., self.blob_bodies, :, :], self.blobs
+        )
+        return turned

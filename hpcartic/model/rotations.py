@@ -1,0 +1,91 @@
+"""Unit quaternions (scalar first) and poses `x y z s px py pz`, batched over leading axes.
+
+SciPy's Rotation is not used, because it takes one batch axis only and drops a quaternion's sign,
+which trajectories keep continuous.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcartic.arrays import Floats
+
+IDENTITY_POSE = np.array([0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0])
+IDENTITY_POSE.flags.writeable = False
+
+_NEXT, _PREVIOUS = np.array([1, 2, 0]), np.array([2, 0, 1])
+
+
+def _hamilton_table() -> Floats:
+    """T such that (a * b)_k = T_ijk a_i b_j."""
+    table = np.zeros((4, 4, 4))
+    table[0, 0, 0] = 1.0
+    for i, j, k in ((1, 2, 3), (2, 3, 1), (3, 1, 2)):
+        table[0, i, i] = table[i, 0, i] = table[i, j, k] = 1.0
+        table[i, i, 0] = table[j, i, k] = -1.0
+    return table
+
+
+_CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
+_PRODUCT = _hamilton_table()
+# q v q* is quadratic in q, so the rotation matrix is a linear map of the outer product q q.
+_SANDWICH = np.einsum("icm,mjr,j->ijrc", _PRODUCT, _PRODUCT, _CONJUGATE)[:, :, 1:, 1:]
+
+
+def _bilinear(table: Floats, a: Floats, b: Floats) -> Floats:
+    outer = a[..., :, None] * b[..., None, :]
+    flat = outer.reshape(-1, 16) @ table.reshape(16, -1)
+    return flat.reshape(outer.shape[:-2] + table.shape[2:])
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """Take the cross product; on small arrays this is several times faster than np.cross."""
+    return a[..., _NEXT] * b[..., _PREVIOUS] - a[..., _PREVIOUS] * b[..., _NEXT]
+
+
+def multiply(second: Floats, first: Floats) -> Floats:
+    """Give the quaternion that turns by `first` and then by `second`."""
+    return _bilinear(_PRODUCT, second, first)
+
+
+def inverse(quaternions: Floats) -> Floats:
+    """Give the opposite rotations."""
+    return quaternions * _CONJUGATE
+
+
+def matrices(quaternions: Floats) -> Floats:
+    """Give the matrices (..., 3, 3) that take body-frame vectors to the laboratory frame."""
+    return _bilinear(_SANDWICH, quaternions, quaternions)
+
+
+def rotate(quaternions: Floats, vectors: ArrayLike) -> Floats:
+    """Take body-frame vectors to the laboratory frame."""
+    turned: Floats = np.einsum("...ij,...j->...i", matrices(quaternions), np.asarray(vectors))
+    return turned
+
+
+def from_rotation_vectors(vectors: ArrayLike) -> Floats:
+    """Give the quaternions that turn about each vector by its length."""
+    vectors = np.asarray(vectors, dtype=float)
+    half_angle = 0.5 * np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return np.concatenate([np.cos(half_angle), 0.5 * np.sinc(half_angle / np.pi) * vectors], -1)
+
+
+def to_rotation_vectors(quaternions: Floats) -> Floats:
+    """Give axis times angle, with the angle at most pi."""
+    scalar, vector = quaternions[..., :1], quaternions[..., 1:]
+    half_angle = np.arctan2(np.linalg.norm(vector, axis=-1, keepdims=True), np.abs(scalar))
+    vectors: Floats = np.copysign(2.0, scalar) / np.sinc(half_angle / np.pi) * vector
+    return vectors
+
+
+def displace(poses: Floats, displacements: Floats) -> Floats:
+    """Shift poses by `displacements[..., :3]` and turn them by the rotation vectors after it."""
+    turned = multiply(from_rotation_vectors(displacements[..., 3:]), poses[..., 3:])
+    turned /= np.linalg.norm(turned, axis=-1, keepdims=True)
+    return np.concatenate([poses[..., :3] + displacements[..., :3], turned], axis=-1)
+
+
+def compose(frames: Floats, poses: Floats) -> Floats:
+    """Take poses given in `frames` to the laboratory frame."""
+    positions = frames[..., :3] + rotate(frames[..., 3:], poses[..., :3])
+    return np.concatenate([positions, multiply(frames[..., 3:], poses[..., 3:])], axis=-1)
