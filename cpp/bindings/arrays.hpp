@@ -1,0 +1,83 @@
+// The arrays that bindings take and return, and the checks on them.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <cstdint>
+#include <initializer_list>
+#include <memory>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+namespace hpcartic::bindings {
+
+namespace nb = nanobind;
+using namespace nb::literals;
+
+// nanobind checks the element type, the strides and the extents given here (-1 for any), and
+// raises TypeError. An input is copied if that makes it fit. Bind an output as
+// "name"_a.noconvert(), or the results could land in such a copy.
+template <class T, nb::ssize_t... Shape>
+using Input = nb::ndarray<const T, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
+
+template <class T, nb::ssize_t... Shape>
+using Output = nb::ndarray<T, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
+
+template <class T>
+using Result = nb::ndarray<nb::numpy, T, nb::c_contig>;
+
+using Points = Input<double, -1, 3>;
+
+// Raises ValueError unless the condition holds.
+inline void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+template <class Array>
+std::int64_t rows(const Array& array) {
+  return static_cast<std::int64_t>(array.shape(0));
+}
+
+template <class Array>
+void require_shape(const Array& array, const char* name,
+                   std::initializer_list<std::int64_t> shape) {
+  bool fits = array.ndim() == shape.size();
+  std::string wanted;
+  std::size_t axis = 0;
+  for (const std::int64_t extent : shape) {
+    fits = fits && static_cast<std::int64_t>(array.shape(axis)) == extent;
+    wanted += (axis++ == 0 ? "" : ", ") + std::to_string(extent);
+  }
+  if (!fits) throw std::invalid_argument(std::string(name) + " must have shape (" + wanted + ")");
+}
+
+// Checks for a force, or a force and a torque, on each blob, and tells whether there are torques.
+inline bool has_torques(const Input<double, -1, -1>& loads, std::int64_t blob_count) {
+  const bool torques = loads.shape(1) == 6;
+  require_shape(loads, "loads", {blob_count, torques ? 6 : 3});
+  return torques;
+}
+
+// Hands a vector over to NumPy without a copy. Needs the GIL.
+template <class T>
+Result<T> to_numpy(std::vector<T>&& values, std::initializer_list<std::int64_t> shape) {
+  auto kept = std::make_unique<std::vector<T>>(std::move(values));
+  kept->reserve(1);  // an empty array needs an address too
+  T* data = kept->data();
+  nb::capsule owner(kept.release(),
+                    [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
+  const std::vector<std::size_t> extents(shape.begin(), shape.end());
+  return Result<T>(data, extents.size(), extents.data(), owner);
+}
+
+// A new NumPy array of zeros. Needs the GIL.
+template <class T>
+Result<T> zeros(std::initializer_list<std::int64_t> shape) {
+  std::size_t size = 1;
+  for (const std::int64_t extent : shape) size *= static_cast<std::size_t>(extent);
+  return to_numpy(std::vector<T>(size), shape);
+}
+
+}  // namespace hpcartic::bindings

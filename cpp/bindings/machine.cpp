@@ -1,0 +1,37 @@
+// Instruction sets and threads.
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+#include <omp.h>
+
+#include "bindings/arrays.hpp"
+#include "simd/dispatch.hpp"
+#include "simd/probe.hpp"
+
+namespace hpcartic::bindings {
+namespace {
+
+void set_thread_count(int count) {
+  require(count > 0, "the thread count must be positive");
+  omp_set_num_threads(count);
+}
+
+std::pair<int, Result<double>> probe(Input<double, -1> x, bool single) {
+  require(rows(x) % 16 == 0, "the length of x must be a multiple of 16");
+  auto results = zeros<double>({rows(x), kProbeColumns});
+  const int lanes = HPCARTIC_DISPATCH(probe_vectors)(x.data(), rows(x), single, results.data());
+  return {lanes, results};
+}
+
+}  // namespace
+
+void bind_machine(nb::module_ m) {
+  m.def("instruction_set", [] { return isa_name(active_isa()); });
+  m.def("instruction_sets", &available_isas);
+  m.def("select_instruction_set", &select_isa, "name"_a);
+  m.def("thread_count", [] { return omp_get_max_threads(); });
+  m.def("set_thread_count", &set_thread_count, "count"_a);
+  m.def("probe_vectors", &probe, "x"_a, "single"_a);
+}
+
+}  // namespace hpcartic::bindings

@@ -1,0 +1,18 @@
+// The module hpcartic._core. Each topic is bound in a file of this folder, and typed by a stub in
+// hpcartic/_core/.
+#include <nanobind/nanobind.h>
+
+#define HPCARTIC_TOPIC(topic)           \
+  void bind_##topic(nanobind::module_); \
+  bind_##topic(core.def_submodule(#topic))
+
+namespace hpcartic::bindings {
+
+void bind_topics(nanobind::module_ core) {
+  // One line for each file of this folder.
+  HPCARTIC_TOPIC(machine);
+}
+
+}  // namespace hpcartic::bindings
+
+NB_MODULE(_core, core) { hpcartic::bindings::bind_topics(core); }

@@ -1,0 +1,1 @@
+"""The compiled core. Each of its submodules has a stub in this folder."""
