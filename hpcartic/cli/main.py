@@ -1,0 +1,123 @@
+"""The command `hpcartic`: finds the verb, and turns a failure into one message and a status."""
+
+import importlib
+import os
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import click
+
+from hpcartic.errors import HpcarticError, InputWarning
+
+# Each is a module of this package with a click command called `command`, imported when it is used.
+VERBS: list[str] = []
+
+_INTERRUPTED = 130
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID")
+
+
+class _Verbs(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return VERBS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in VERBS:
+            return None
+        command: click.Command = importlib.import_module(f"hpcartic.cli.{cmd_name}").command
+        return command
+
+
+@click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="hpcartic", message="hpcartic %(version)s")
+def cli() -> None:
+    """Simulate suspensions of articulated bodies in Stokes flow.
+
+    The exit status is 0 when finished, 2 for bad input, 1 for a failed run, and 75 for a run that
+    stopped early and can be resumed.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command line and exit with its status."""
+    with warnings.catch_warnings():
+        _show_input_warnings_once()
+        sys.exit(_status_of(arguments))
+
+
+def _status_of(arguments: Sequence[str] | None) -> int:
+    try:
+        return int(cli.main(arguments, prog_name="hpcartic", standalone_mode=False) or 0)
+    except HpcarticError as error:
+        if _speaks_for_all():
+            click.echo(f"error: {error}", err=True)
+        return error.exit_status
+    except click.ClickException as error:
+        if _speaks_for_all():
+            error.show()
+        return error.exit_code
+    except click.Abort:
+        return _fail_alone("interrupted", _INTERRUPTED)
+    except MemoryError:
+        return _fail_alone("error: out of memory; use more nodes, or fewer ranks on each", 1)
+    except Exception:
+        return _fail_alone(traceback.format_exc().rstrip(), 1)
+
+
+def _speaks_for_all() -> bool:
+    """Tell whether this process reports a failure that every rank has met."""
+    rank = _rank()
+    if rank > 0 and _mpi_world() is None:
+        # A launcher ends the job when one rank fails, and no MPI_Finalize holds this one back.
+        time.sleep(1)
+    return rank == 0
+
+
+def _fail_alone(message: str, status: int) -> int:
+    """Report a failure that the other ranks know nothing of, and end them, or they would hang."""
+    world = _mpi_world()
+    if world is None or world.Get_size() == 1:
+        click.echo(message, err=True)
+        return status
+    if world.Get_rank() > 0:
+        # If all ranks met the same failure, the first one ends this one before it can repeat it.
+        time.sleep(2)
+    try:
+        click.echo(f"rank {world.Get_rank()}: {message}", err=True)
+    finally:
+        world.Abort(status)
+    return status
+
+
+def _show_input_warnings_once() -> None:
+    shown: set[str] = set()
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_other(message, category, *args, **kwargs)
+        elif _rank() == 0 and str(message) not in shown:
+            shown.add(str(message))
+            click.echo(f"warning: {message}", err=True)
+
+    warnings.simplefilter("always", InputWarning)
+    warnings.showwarning = show
+
+
+def _mpi_world() -> Any:
+    """Give MPI's world if MPI is running, without starting it."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or not mpi.Is_initialized() or mpi.Is_finalized():
+        return None
+    return mpi.COMM_WORLD
+
+
+def _rank() -> int:
+    world = _mpi_world()
+    if world is not None:
+        return int(world.Get_rank())
+    values = (os.environ.get(name, "") for name in _RANK_VARIABLES)
+    return next((int(value) for value in values if value.isdigit()), 0)
