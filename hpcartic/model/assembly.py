@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcartic.arrays import Floats, Indices
+from hpcartic.errors import InputError
 from hpcartic.model.functions import ZERO, Scalar, Vector
 
 # Two frames that never move can stand in a link for its second body. As indices they pick the
@@ -21,13 +22,18 @@ class Shape:
     Attributes:
         blobs: (n, 3) blob centres, in the body frame, from the tracking point.
         slip: (n, 3) in the body frame, with the paper's sign: M lambda - K U = slip.
-        bead: Whether this is one blob that exchanges torque, as well as force, with the fluid.
-            Other shapes whose blobs lie on a line resist spin about it by the blobs' own drag.
+        bead: Whether this is one blob, at the tracking point, that exchanges torque as well as
+            force with the fluid. Other shapes whose blobs lie on a line resist spin about it by
+            the blobs' own drag.
     """
 
     blobs: Floats
     slip: Floats | None = None
     bead: bool = False
+
+    def __post_init__(self) -> None:
+        if self.bead and (len(self.blobs) != 1 or np.any(self.blobs)):
+            raise InputError("a bead is one blob at its tracking point: give it the blob 0 0 0")
 
 
 @dataclass(frozen=True)
@@ -123,6 +129,12 @@ class Assembly:
     def blob_bodies(self) -> Indices:
         """The body of each blob."""
         return np.repeat(np.arange(len(self.shapes), dtype=np.int64), self.blob_counts)
+
+    def body_lengths(self, blob_radius: float) -> Floats:
+        """Give the length that makes each body's spin a speed: its blobs' RMS lever arm."""
+        squares = np.bincount(self.blob_bodies, np.sum(self.blobs**2, axis=1)) / self.blob_counts
+        lengths: Floats = np.maximum(np.sqrt(squares), blob_radius)
+        return lengths
 
     def blob_offsets(self, rotations: Floats) -> Floats:
         """Turn the blobs by their bodies' matrices (..., bodies, 3, 3), giving (..., blobs, 3)."""

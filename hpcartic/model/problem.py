@@ -75,8 +75,8 @@ class SolverSettings:
 
     Attributes:
         tolerance: The residual of the scaled system, relative to its right-hand side.
-        link_tolerance: The widest gap left in a link, relative to the assembly's longest arm.
-            Infinity turns the correction step off.
+        link_tolerance: The widest gap left in a link, in blob radii. Infinity turns the
+            correction step off.
         preconditioner: Whether the blob mobility is kept within each body, as in the paper, or
             within each assembly.
         device: The OpenCL device for the Ewald engine's transforms.

@@ -1,0 +1,1 @@
+"""What pushes, pulls and stirs the bodies."""

@@ -1,0 +1,44 @@
+"""Loads that the case states outright: weight, slip, and forces and torques on bodies."""
+
+import numpy as np
+
+from hpcartic.forces.loads import Loads
+from hpcartic.model.assembly import Assembly
+from hpcartic.model.configuration import Configuration, Group
+from hpcartic.model.functions import TimeTable
+from hpcartic.model.problem import Problem
+from hpcartic.model.rotations import rotate
+
+
+class AppliedLoads:
+    """The populations' weight and constant loads, and their templates' loads and slip."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._templates = [_TemplateLoads(each.assembly) for each in problem.populations]
+
+    def __call__(self, configuration: Configuration, loads: Loads) -> None:
+        for group, template in zip(configuration.layout.groups, self._templates, strict=True):
+            group.blobs(loads.blob)[..., 2] -= group.population.weight
+            if group.population.loads is not None:
+                group.bodies(loads.body)[...] += group.population.loads[group.copies]
+            template.add(group, configuration, loads)
+
+
+class _TemplateLoads:
+    def __init__(self, assembly: Assembly) -> None:
+        self._bodies = np.array([load.body for load in assembly.loads], np.int64)
+        self._frames = np.array([load.frame for load in assembly.loads], np.int64)
+        self._table = TimeTable([(*load.force, *load.torque) for load in assembly.loads], 6)
+        self._slip = np.concatenate(
+            [np.zeros((len(s.blobs), 3)) if s.slip is None else s.slip for s in assembly.shapes]
+        )
+
+    def add(self, group: Group, configuration: Configuration, loads: Loads) -> None:
+        if len(self._bodies):
+            frames = group.mounting.extend(group.bodies(configuration.poses))[:, self._frames]
+            values = self._table.values(configuration.time).reshape(-1, 2, 3)
+            turned = rotate(frames[:, :, None, 3:], values).reshape(len(group), len(values), 6)
+            np.add.at(group.bodies(loads.body), (slice(None), self._bodies), turned)
+        if self._slip.any():
+            turns = group.bodies(configuration.rotations)[:, group.assembly.blob_bodies]
+            group.blobs(loads.slip)[...] += np.einsum("cbij,bj->cbi", turns, self._slip)

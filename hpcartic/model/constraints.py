@@ -1,0 +1,187 @@
+"""An assembly's links and drives as scalar equations, batched over its copies.
+
+A link gives a row g = d . (x_first - x_second) for each direction d that it holds. A drive gives
+a row for each velocity component that it prescribes. Together they read C U = B.
+
+Here, as in the solver, a body's spin is multiplied by its length (`Assembly.body_lengths`), so
+that every entry of C is a pure number and every entry of B a speed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcartic.arrays import Floats, Indices
+from hpcartic.model import rotations
+from hpcartic.model.assembly import LABORATORY, Assembly
+from hpcartic.model.functions import ZERO, TimeTable
+
+_COMPONENTS = ("ux", "uy", "uz", "wx", "wy", "wz")
+
+
+@dataclass(frozen=True, eq=False)
+class Mounting:
+    """What the constraints of some copies refer to outside the template.
+
+    Attributes:
+        frames: (copies, 2, 7), the poses of `ANCHOR` and `LABORATORY`.
+        pins: (copies, links, 3), added to the links' second arms.
+        velocities: (copies, drive rows), added to the drives' values.
+    """
+
+    frames: Floats
+    pins: Floats
+    velocities: Floats
+
+    def __getitem__(self, copies: Indices) -> "Mounting":
+        return Mounting(self.frames[copies], self.pins[copies], self.velocities[copies])
+
+    def extend(self, poses: Floats) -> Floats:
+        """Append the fixed frames to (copies, bodies, 7), so that they index like bodies."""
+        return np.concatenate([poses, self.frames], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """The constraints of some copies at given poses and time.
+
+    Attributes:
+        gaps: (copies, rows), the violation g; zero for drives.
+        jacobian: (copies, rows, 2, 6), the entries of C on the two `Constraints.row_bodies`.
+        rates: (copies, rows), the right-hand side B.
+        directions: (copies, link rows, 3), d in the laboratory frame.
+    """
+
+    gaps: Floats
+    jacobian: Floats
+    rates: Floats
+    directions: Floats
+
+    @property
+    def widest_gaps(self) -> Floats:
+        """Each copy's largest violation."""
+        widest: Floats = np.max(np.abs(self.gaps), axis=1, initial=0.0)
+        return widest
+
+
+class Constraints:
+    """The rows of one assembly: those of its links, then those of its drives.
+
+    Attributes:
+        row_bodies: (rows, 2). A row that has one body names it twice, with zeros the second time.
+        row_links: The link of each link row.
+        steady_rows: The rows whose dependence on the bodies' positions never changes.
+        scales: (bodies, 6), which turn velocities and spins into speeds.
+    """
+
+    def __init__(self, assembly: Assembly, blob_radius: float) -> None:
+        self.assembly = assembly
+        links = assembly.links
+        self.scales = np.ones((len(assembly.shapes), 6))
+        self.scales[:, 3:] = assembly.body_lengths(blob_radius)[:, None]
+
+        self._ends = np.array([(k.first, k.second) for k in links], np.int64).reshape(-1, 2)
+        arms = [arm for k in links for arm in (k.first_arm, k.second_arm or ZERO)]
+        self._arms = TimeTable(arms, 3)
+        axes = [np.eye(3) if k.directions is None else np.array(k.directions) for k in links]
+        self._axes = np.concatenate([np.empty((0, 3)), *axes])
+        self.row_links = np.repeat(np.arange(len(links)), [len(held) for held in axes])
+        frames = [LABORATORY if k.directions is None else k.second for k in links]
+        self._row_frames = np.array(frames, np.int64)[self.row_links]
+
+        driven = [
+            (drive.body, component, value)
+            for drive in assembly.drives
+            for component, value in enumerate(drive.velocity)
+            if value is not None
+        ]
+        self.driven_bodies = np.array([body for body, _, _ in driven], np.int64)
+        self.driven_components = np.array([component for _, component, _ in driven], np.int64)
+        self._drives = TimeTable([[value] for _, _, value in driven], 1)
+
+        ends = self._ends[self.row_links]
+        self._is_body = ends >= 0
+        link_bodies = np.where(self._is_body, ends, ends[:, :1])
+        self.row_bodies = np.concatenate([link_bodies, np.stack([self.driven_bodies] * 2, 1)])
+        self.steady_rows = np.flatnonzero(
+            np.concatenate([self._row_frames == LABORATORY, self.driven_components < 3])
+        )
+
+    def __len__(self) -> int:
+        return len(self.row_bodies)
+
+    def row_name(self, row: int) -> str:
+        """Say which link or drive a row belongs to."""
+        drive_row = row - len(self.row_links)
+        if drive_row >= 0:
+            component = _COMPONENTS[self.driven_components[drive_row]]
+            return f"the prescribed {component} of body {self.driven_bodies[drive_row]}"
+        number = self.row_links[row]
+        link = self.assembly.links[number]
+        ends = f"body {link.first}" if link.second < 0 else f"bodies {link.first} and {link.second}"
+        return f"{link.name or f'link {number}'} ({ends})"
+
+    def mount(
+        self, poses: Floats, time: float, anchors: Floats | None, velocities: Floats | None
+    ) -> Mounting:
+        """Fix the frames and pins of copies that start at `poses`; the rest is as in Population."""
+        frames = np.tile(rotations.IDENTITY_POSE, (len(poses), 2, 1))
+        if anchors is not None:
+            frames[:, 0] = anchors
+        driven = np.zeros((len(poses), len(self.driven_bodies)))
+        if velocities is not None:
+            driven = velocities[:, self.driven_bodies, self.driven_components]
+        mounting = Mounting(frames, np.zeros((len(poses), len(self._ends), 3)), driven)
+
+        pinned = np.flatnonzero([link.second_arm is None for link in self.assembly.links])
+        first, second = np.moveaxis(mounting.extend(poses)[:, self._ends[pinned]], 2, 0)
+        arms = self._arms.values(time)[2 * pinned]
+        points = first[..., :3] + rotations.rotate(first[..., 3:], arms) - second[..., :3]
+        mounting.pins[:, pinned] = rotations.rotate(rotations.inverse(second[..., 3:]), points)
+        return mounting
+
+    def prescribed_velocities(self, mounting: Mounting, time: float) -> Floats:
+        """Give the drive rows' velocities and spins, (copies, drive rows), unscaled."""
+        return self._drives.values(time)[:, 0] + mounting.velocities
+
+    def linearise(self, poses: Floats, mounting: Mounting, time: float) -> Linearisation:
+        """Evaluate all rows for copies at `poses` (copies, bodies, 7)."""
+        copies, count = len(poses), len(self.row_links)
+        gaps, rates = np.zeros((2, copies, len(self)))
+        jacobian = np.zeros((copies, len(self), 2, 6))
+        directions = np.zeros((copies, 0, 3))
+        if count:
+            extended = mounting.extend(poses)
+            turns = rotations.matrices(extended[..., 3:])
+            directions = np.einsum("crij,rj->cri", turns[:, self._row_frames], self._axes)
+            separations, levers, arm_rates = self._link_vectors(extended, turns, mounting, time)
+            gaps[:, :count] = np.einsum("cri,cri->cr", directions, separations)
+            rates[:, :count] = -np.einsum("cri,cri->cr", directions, arm_rates)
+            # A direction that turns with the second body moves its lever to the first's point.
+            levers[:, :, 1] += separations * (self._row_frames != LABORATORY)[:, None]
+            signed = directions[:, :, None] * (self._is_body * [1.0, -1.0])[..., None]
+            jacobian[:, :count, :, :3] = signed
+            jacobian[:, :count, :, 3:] = rotations.cross(levers, signed)
+            jacobian[:, :count] /= self.scales[self.row_bodies[:count]]
+        if count < len(self):
+            jacobian[:, np.arange(count, len(self)), 0, self.driven_components] = 1.0
+            scales = self.scales[self.driven_bodies, self.driven_components]
+            rates[:, count:] = self.prescribed_velocities(mounting, time) * scales
+        return Linearisation(gaps, jacobian, rates, directions)
+
+    def _link_vectors(
+        self, poses: Floats, turns: Floats, mounting: Mounting, time: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """For each link row: x_first - x_second, both arms, and how the arms alone part them."""
+        end_turns = turns[:, self._ends]
+        arms = np.tile(self._arms.values(time).reshape(-1, 2, 3), (len(poses), 1, 1, 1))
+        arms[:, :, 1] += mounting.pins
+        levers = np.einsum("cleij,clej->clei", end_turns, arms)
+        centres = poses[:, self._ends, :3]
+        separations = (centres[:, :, 0] - centres[:, :, 1]) + (levers[:, :, 0] - levers[:, :, 1])
+        arm_rates = np.zeros_like(separations)
+        if self._arms.varies:
+            signed_rates = self._arms.rates(time).reshape(-1, 2, 3) * [[1.0], [-1.0]]
+            arm_rates = np.einsum("cleij,lej->cli", end_turns, signed_rates)
+        rows = self.row_links
+        return separations[:, rows], levers[:, rows], arm_rates[:, rows]
