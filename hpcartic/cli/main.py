@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from hpcartic.errors import HpcarticError, InputWarning
+from hpcartic.version import package_version
 
 # Each is a module of this package with a click command called `command`, imported when it is used.
 VERBS: list[str] = []
@@ -32,7 +33,7 @@ class _Verbs(click.Group):
 
 
 @click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="hpcartic", message="hpcartic %(version)s")
+@click.version_option(package_version(), message="hpcartic %(version)s")
 def cli() -> None:
     """Simulate suspensions of articulated bodies in Stokes flow.
 
