@@ -1,1 +1,0 @@
-"""Files: cases, legacy projects, trajectories, checkpoints and exports."""

@@ -1,0 +1,94 @@
+"""From a case's keys to the problem that they describe."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hpcartic.arrays import Floats
+from hpcartic.errors import InputError
+from hpcartic.io.case.custom import common_blob_radius
+from hpcartic.io.case.poses import GivenPoses
+from hpcartic.io.case.schema import Case, PopulationKeys, RepulsionKeys
+from hpcartic.io.text import located
+from hpcartic.model.assembly import Assembly, Drive
+from hpcartic.model.problem import (
+    Fluid,
+    Interactions,
+    Population,
+    Problem,
+    Repulsion,
+    SolverSettings,
+    TimeSettings,
+)
+
+
+def build_problem(case: Case) -> Problem:
+    """Build the models and place their copies. The same case always gives the same problem."""
+    fluid = _fluid(case)
+    populations: list[Population] = []
+    for keys in case.population:
+        with located(f"population.{keys.name}"):
+            populations.append(_population(keys, fluid, populations))
+    return Problem(
+        fluid=fluid,
+        populations=tuple(populations),
+        interactions=Interactions(**{name: _repulsion(keys) for name, keys in case.interactions}),
+        solver=SolverSettings(**dict(case.solver)),
+        time=TimeSettings(case.time.step or 0.0, case.time.scheme, case.time.first_step),
+    )
+
+
+def _fluid(case: Case) -> Fluid:
+    keys, flow = case.fluid, case.fluid.flow
+    radius = keys.blob_radius or common_blob_radius(
+        population.model.implied_blob_radius() for population in case.population
+    )
+    if radius is None:
+        raise InputError("fluid: the key 'blob_radius' is missing, and no model implies one")
+    (xx, xy, xz), along_y, along_z = flow.gradient
+    gradient = ((xx, xy, xz + flow.shear_rate), along_y, along_z)
+    return Fluid(radius, keys.viscosity, keys.wall, keys.period, flow.velocity, gradient)
+
+
+def _repulsion(keys: RepulsionKeys | None) -> Repulsion | None:
+    return Repulsion(keys.strength, keys.range) if keys and keys.strength else None
+
+
+def _population(keys: PopulationKeys, fluid: Fluid, placed: Sequence[Population]) -> Population:
+    with located("model"):
+        assembly = keys.model.build(fluid.blob_radius)
+    with located("place"):
+        placement = keys.place or GivenPoses(assemblies=np.zeros((1, 3)))
+        poses, anchors = placement.build(assembly, fluid, placed)
+    if keys.fixed or keys.velocities is not None:
+        assembly = _prescribed(assembly)
+    return Population(
+        name=keys.name,
+        assembly=assembly,
+        poses=poses,
+        anchors=anchors,
+        weight=keys.weight,
+        loads=_for_each_body("loads", keys.loads, poses),
+        velocities=_for_each_body("velocities", keys.velocities, poses),
+    )
+
+
+def _prescribed(assembly: Assembly) -> Assembly:
+    """Hold every body still, in place of whatever drove it."""
+    drives = tuple(Drive(body, (0.0,) * 6) for body in range(len(assembly.shapes)))
+    return replace(assembly, drives=drives)
+
+
+def _for_each_body(key: str, rows: Floats | None, poses: Floats) -> Floats | None:
+    if rows is None:
+        return None
+    copies, bodies = poses.shape[:2]
+    if len(rows) == copies * bodies:
+        return rows.reshape(copies, bodies, 6)
+    if len(rows) in (1, bodies):
+        return np.broadcast_to(rows, (copies, bodies, 6)).copy()
+    raise InputError(
+        f"'{key}' has {len(rows)} rows; expected one for all bodies, one for each body of an "
+        f"assembly ({bodies}), or one for each body of the population ({copies * bodies})"
+    )

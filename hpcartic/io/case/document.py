@@ -1,0 +1,146 @@
+"""Cases as documents: nested dicts and lists of JSON values and NumPy arrays."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from hpcartic.errors import InputError
+from hpcartic.io.case.keys import Keys
+from hpcartic.io.case.overrides import apply_overrides
+from hpcartic.io.case.rows import Files
+from hpcartic.io.case.schema import FORMAT, Case
+from hpcartic.io.text import nearest, shown
+from hpcartic.model.expressions import Expression
+
+Document = dict[str, Any]
+
+_MAX_REPORTED = 5
+_NOT_PHYSICS = {"format", "title", "time.steps", "solver", "output", "checkpoint", "legacy"}
+_EXPECTED = {
+    "model_type": "expected a table",
+    "tuple_type": "expected a list",
+    "string_type": "expected text in quotes",
+    "string_too_short": "expected a path",
+    "string_pattern_mismatch": "expected a path",
+}
+
+
+def case_to_document(case: Case) -> Document:
+    """Write out every key, defaults too, so that a stored case never changes its meaning."""
+    document: Document = to_plain(case)
+    return document
+
+
+def to_plain(value: Any, defaults: bool = True) -> Any:
+    """Turn validated keys back into what they could be read from."""
+    if isinstance(value, Keys):
+        fields = type(value).model_fields
+        return {
+            key: to_plain(entry, defaults)
+            for key, entry in value
+            if entry is not None
+            and (defaults or key == "type" or not _same(entry, fields[key].default))
+        }
+    if isinstance(value, Mapping):
+        return {key: to_plain(entry, defaults) for key, entry in value.items()}
+    if isinstance(value, tuple | list):
+        return [to_plain(entry, defaults) for entry in value]
+    return str(value) if isinstance(value, Expression) else value
+
+
+def case_from_document(
+    document: Mapping[str, Any], overrides: Sequence[str] = (), files: Files | None = None
+) -> Case:
+    """Validate a document, after applying overrides such as "time.steps=10".
+
+    Args:
+        files: Where the files that it names are; by default, in the working directory.
+    """
+    tables = to_plain(document)
+    apply_overrides(tables, overrides)
+    version = tables.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"this case has format {version}, newer than {FORMAT}; update hpcartic")
+    try:
+        return Case.model_validate(tables, context=files or Files())
+    except ValidationError as failure:
+        raise InputError(_describe(failure, tables)) from None
+
+
+def _describe(failure: ValidationError, document: Document) -> str:
+    errors = failure.errors()
+    # A list also counts as too short when its entries were refused.
+    causes = [error for error in errors if error["type"] != "too_short"] or errors
+    lines = list(dict.fromkeys(_describe_one(error, document) for error in causes))
+    if len(lines) > _MAX_REPORTED:
+        lines[_MAX_REPORTED:] = [f"and {len(lines) - _MAX_REPORTED} more"]
+    return "\n  ".join(lines)
+
+
+def _describe_one(error: Mapping[str, Any], document: Document) -> str:
+    kind, path, given = error["type"], error["loc"], error["input"]
+    if kind == "value_error":
+        cause = str(error["ctx"]["error"])
+    elif kind == "missing":
+        path, cause = path[:-1], f"the key '{path[-1]}' is missing"
+    elif kind in ("too_short", "too_long"):
+        bound = "at least {min_length}" if kind == "too_short" else "at most {max_length}"
+        cause = f"expected a list of {bound.format_map(error['ctx'])}"
+    else:
+        expected = _EXPECTED.get(kind, error["msg"].replace("Input should be", "expected"))
+        cause = f"{expected.replace('expected greater', 'expected a number greater')}"
+        cause = f"{cause.replace('expected less', 'expected a number less')}, not {shown(given)}"
+        if kind == "literal_error" and (match := nearest(str(given), expected.split("'")[1::2])):
+            cause += f"; did you mean '{match}'?"
+    return f"{_key_path(path, document)}: {cause}" if path else cause
+
+
+def _key_path(path: Sequence[int | str], document: Any) -> str:
+    """Spell a key as --set takes it, with names for the tables that have one."""
+    parts = []
+    for part in path:
+        try:
+            document = document[part]
+        except (LookupError, TypeError):
+            document = None
+        parts.append(_label(part, document))
+    return ".".join(parts)
+
+
+def _label(key: int | str, entry: Any) -> str:
+    name = entry.get("name") if isinstance(key, int) and isinstance(entry, dict) else None
+    return name if isinstance(name, str) and name.isprintable() and name else str(key)
+
+
+def physics_differences(old: Case, new: Case) -> list[str]:
+    """List the keys that differ, but for run length, output, checkpoints and the solver."""
+    return list(_differences(case_to_document(old), case_to_document(new), ""))
+
+
+def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
+    if path in _NOT_PHYSICS:
+        return
+    if isinstance(old, dict) and isinstance(new, dict) and old.get("type") == new.get("type"):
+        for key in {**old, **new}:
+            yield from _differences(old.get(key), new.get(key), f"{path}.{key}" if path else key)
+    elif _is_table_list(old) and _is_table_list(new) and len(old) == len(new):
+        for number, (before, after) in enumerate(zip(old, new, strict=True)):
+            yield from _differences(before, after, f"{path}.{_label(number, before)}")
+    elif not _same(old, new):
+        yield path
+
+
+def _is_table_list(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(entry, dict) for entry in value)
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        return type(a) is type(b) and np.array_equal(a, b)
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        return len(a) == len(b) and all(map(_same, a, b))
+    return type(a) is type(b) and bool(a == b)

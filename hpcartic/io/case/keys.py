@@ -1,0 +1,144 @@
+"""What the tables of a case are made of: a base class, and the types of its values."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    model_validator,
+)
+
+from hpcartic.errors import InputError
+from hpcartic.io.text import shown, suggestion
+from hpcartic.model import expressions
+from hpcartic.model.expressions import Expression, Value
+
+# Far beyond any system of units, yet the cube of such a number neither overflows nor vanishes.
+LARGEST = 1e60
+MAX_COUNT = 10**12
+
+
+class Keys(BaseModel):
+    """A table of a case file, validated and frozen.
+
+    A field may be None only if that is its default, since TOML has no way to write it.
+    A validator reports bad input by raising `InputError`; the key's path is added for it.
+    """
+
+    # A schema is built when first used, so that a case pays only for the tables that it has.
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, arbitrary_types_allowed=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        for key in table:
+            if key not in cls.model_fields:
+                hint = suggestion(str(key), cls.model_fields)
+                raise InputError(f"unknown key {shown(key)}; {hint}")
+        return {key: value for key, value in table.items() if value is not None}
+
+
+def _varying(value: Any) -> Value:
+    if isinstance(value, str):
+        value = expressions.parse(value)
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"expected a number, not {shown(value)}")
+    if not (value <= LARGEST and -value <= LARGEST):
+        raise InputError(f"expected a finite number below {LARGEST:g}, not {shown(value)}")
+    return float(value)
+
+
+def _number(value: Any) -> float:
+    number = _varying(value)
+    if isinstance(number, Expression):
+        raise InputError(f"expected a number; this key cannot depend on t, as {shown(value)} does")
+    return number
+
+
+def _positive(value: Any) -> float:
+    number = _number(value)
+    if number < 1 / LARGEST:
+        floor = f" above {1 / LARGEST:g}" * (number > 0)
+        raise InputError(f"expected a positive number{floor}, not {shown(value)}")
+    return number
+
+
+def _positive_or_infinite(value: Any) -> float:
+    return math.inf if isinstance(value, float) and value == math.inf else _positive(value)
+
+
+def _whole(value: Any) -> int:
+    number = _number(value)
+    if not number.is_integer() or abs(number) > MAX_COUNT:
+        raise InputError(f"expected a whole number up to {MAX_COUNT:.0e}, not {shown(value)}")
+    return int(number)
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"expected true or false, without quotes, not {shown(value)}")
+    return bool(value)
+
+
+def _name(value: Any) -> str:
+    if not isinstance(value, str) or not value.isprintable() or not 0 < len(value) <= 200:
+        raise InputError(f"expected a name of up to 200 characters in quotes, not {shown(value)}")
+    if "/" in value or "\\" in value or not value.strip(". "):
+        raise InputError(f"a name cannot be a path, as {shown(value)} is")
+    return value
+
+
+def _varying_or_free(value: Any) -> Value | str:
+    return value if isinstance(value, str) and value == "free" else _varying(value)
+
+
+def _unit(vector: tuple[float, ...]) -> tuple[float, ...]:
+    length = math.hypot(*vector)
+    if length == 0:
+        raise InputError("expected a direction or a rotation, but all its numbers are zero")
+    # Leaving a unit vector as it is keeps a stored case the same to the last bit.
+    return vector if abs(length - 1) < 1e-15 else tuple(x / length for x in vector)
+
+
+def list_of(length: int) -> BeforeValidator:
+    """Require a list of so many values, with a plainer message than pydantic's."""
+
+    def check(value: Any) -> Any:
+        value = value.tolist() if isinstance(value, np.ndarray) else value
+        if not isinstance(value, list | tuple) or len(value) != length:
+            raise InputError(f"expected a list of {length} values, not {shown(value)}")
+        return value
+
+    return BeforeValidator(check)
+
+
+# Every number may be written as an expression, such as "2*pi". Those that vary may hold `t`.
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[float, BeforeValidator(_positive)]
+PositiveOrInfinite = Annotated[float, BeforeValidator(_positive_or_infinite)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+Flag = Annotated[bool, BeforeValidator(_flag)]
+Name = Annotated[str, BeforeValidator(_name)]
+Varying = Annotated[Value, PlainValidator(_varying)]
+VaryingOrFree = Annotated[Value | str, PlainValidator(_varying_or_free)]
+
+Triple = Annotated[tuple[Number, Number, Number], list_of(3)]
+VaryingTriple = Annotated[tuple[Varying, Varying, Varying], list_of(3)]
+Direction = Annotated[Triple, AfterValidator(_unit)]
+Quaternion = Annotated[tuple[Number, Number, Number, Number], list_of(4), AfterValidator(_unit)]

@@ -1,0 +1,146 @@
+"""The tables of a case that come in several types: models, placements, shapes and joints.
+
+A new type is a subclass with a field `type: Literal["its-name"]`, and a line in its registry.
+Its module is imported only when a case uses it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Annotated, Any
+
+from pydantic import PlainValidator, ValidationInfo
+
+from hpcartic.arrays import Floats
+from hpcartic.errors import InputError
+from hpcartic.io.case.keys import Keys
+from hpcartic.io.text import shown, suggestion
+from hpcartic.model.assembly import ANCHOR, LABORATORY, Assembly, Link, Load, Shape, Spring
+from hpcartic.model.problem import Fluid, Population
+
+# Each type's class, as "module:Class" within this package.
+MODELS = {
+    "rigid": "custom:RigidModel",
+    "custom": "custom:CustomModel",
+}
+PLACEMENTS = {
+    "poses": "poses:GivenPoses",
+}
+SHAPES = {
+    "bead": "custom:BeadShape",
+    "blobs": "custom:BlobsShape",
+}
+JOINTS = {
+    "link": "custom:LinkJoint",
+}
+
+FRAMES = {"laboratory": LABORATORY, "anchor": ANCHOR}
+
+
+class ModelKeys(Keys):
+    """What one copy of a population is."""
+
+    def implied_blob_radius(self) -> float | None:
+        """Give the blob radius that the model is calibrated for, if it has one."""
+        return None
+
+    def build(self, blob_radius: float) -> Assembly:
+        """Make the assembly, with its bodies' poses in its own frame."""
+        raise NotImplementedError
+
+
+class PlacementKeys(Keys):
+    """Where a population's copies start."""
+
+    def copies(self, bodies: int) -> int:
+        """Count the copies of an assembly of so many bodies, without placing them."""
+        raise NotImplementedError
+
+    def build(
+        self, assembly: Assembly, fluid: Fluid, placed: Sequence[Population]
+    ) -> tuple[Floats, Floats]:
+        """Give poses (copies, bodies, 7) and anchors (copies, 7), given those already `placed`."""
+        raise NotImplementedError
+
+
+class ShapeKeys(Keys):
+    """The blobs of a rigid body."""
+
+    def implied_blob_radius(self) -> float | None:
+        """Give the blob radius that the shape is calibrated for, if it has one."""
+        return None
+
+    def build(self, blob_radius: float) -> Shape:
+        """Make the shape."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Bodies:
+    """The bodies that an assembly's joints and loads refer to.
+
+    Attributes:
+        numbers: The number of each body that has a name.
+        poses: (bodies, 7) in the assembly's own frame.
+    """
+
+    numbers: Mapping[str, int]
+    poses: Floats
+
+    def find(self, reference: int | str, frames: bool = False) -> int:
+        """Give the number of a body or, where they may stand, of a fixed frame."""
+        if isinstance(reference, int):
+            if not 0 <= reference < len(self.poses):
+                last = len(self.poses) - 1
+                raise InputError(f"there is no body {reference}; they are numbered 0 to {last}")
+            return reference
+        if reference in FRAMES:
+            if not frames:
+                raise InputError(f"expected a body; '{reference}' can only come second")
+            return FRAMES[reference]
+        if reference not in self.numbers:
+            known = [*self.numbers, *(FRAMES if frames else ())]
+            hint = suggestion(reference, known) if known else "none has a name, so use its number"
+            raise InputError(f"there is no body {shown(reference)}; {hint}")
+        return self.numbers[reference]
+
+
+class JointKeys(Keys):
+    """What joins two bodies, or a body and a fixed frame."""
+
+    def build(self, bodies: Bodies) -> Sequence[Link | Spring | Load]:
+        """Compile the joint."""
+        raise NotImplementedError
+
+
+def _one_of(registry: Mapping[str, str], base: type[Keys]) -> PlainValidator:
+    def validate(table: Any, info: ValidationInfo) -> Any:
+        if isinstance(table, base):
+            return table
+        if isinstance(table, str):
+            table = {"type": table}
+        if not isinstance(table, Mapping) or "type" not in table:
+            raise InputError(f"expected a table with the key 'type': {', '.join(registry)}")
+        name = table["type"]
+        if not isinstance(name, str) or name not in registry:
+            raise InputError(f"unknown type {shown(name)}; {suggestion(str(name), registry)}")
+        module, _, keys = registry[name].partition(":")
+        chosen = getattr(import_module(f"{__package__}.{module}"), keys)
+        return chosen.model_validate(table, context=info.context)
+
+    return PlainValidator(validate)
+
+
+def _reference(value: Any) -> int | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise InputError(f"expected a body's name or number, not {shown(value)}")
+    return int(value)
+
+
+AnyModel = Annotated[ModelKeys, _one_of(MODELS, ModelKeys)]
+AnyPlacement = Annotated[PlacementKeys, _one_of(PLACEMENTS, PlacementKeys)]
+AnyShape = Annotated[ShapeKeys, _one_of(SHAPES, ShapeKeys)]
+AnyJoint = Annotated[JointKeys, _one_of(JOINTS, JointKeys)]
+BodyReference = Annotated[int | str, PlainValidator(_reference)]

@@ -1,0 +1,93 @@
+"""Case keys that hold rows of numbers, written in place or in a file that the key names."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator, ValidationInfo
+
+from hpcartic.arrays import Flags, Floats
+from hpcartic.errors import InputError
+from hpcartic.io import tables
+from hpcartic.io.case.keys import LARGEST
+from hpcartic.io.text import find_file, shown
+
+# Checks a table and brings it to its stored form. Its second argument names a row for a message.
+Finish = Callable[[Floats, Callable[[int], str]], Floats]
+
+
+@dataclass
+class Files:
+    """Where a case's files are looked for, and those already read."""
+
+    folders: Sequence[Path] = (Path(),)
+    _tables: dict[tuple[str, tables.Layout], Floats] = field(default_factory=dict)
+
+    def table(self, name: str, layout: tables.Layout, finish: Finish) -> Floats:
+        """Read a file once, however many bodies name it."""
+        if (name, layout) not in self._tables:
+            rows, lines = tables.read_table(find_file(name, self.folders), layout)
+            self._tables[name, layout] = finish(rows, lines.where)
+        return self._tables[name, layout]
+
+
+def _refuse(bad: Flags, where: Callable[[int], str], cause: str) -> None:
+    if bad.any():
+        raise InputError(f"{where(int(bad.argmax()))}: {cause}")
+
+
+def finish_numbers(rows: Floats, where: Callable[[int], str]) -> Floats:
+    """Refuse numbers that no computation could use."""
+    in_range = (np.abs(rows) <= LARGEST).all(axis=1)
+    _refuse(~in_range, where, f"expected finite numbers below {LARGEST:g}")
+    return rows
+
+
+def finish_blobs(rows: Floats, where: Callable[[int], str]) -> Floats:
+    """Refuse a body with no blobs, or with radii of their own."""
+    if len(rows) == 0:
+        raise InputError("a body needs at least one blob")
+    if rows.shape[1] > 3:
+        cause = "per-blob radii are not supported; leave out the fourth column"
+        _refuse(rows[:, 3] != rows[0, 3], where, cause)
+    return finish_numbers(np.ascontiguousarray(rows[:, :3]), where)
+
+
+def finish_poses(rows: Floats, where: Callable[[int], str]) -> Floats:
+    """Normalise the quaternions, giving bare positions that of no rotation."""
+    finish_numbers(rows, where)
+    if rows.shape[1] == 3:
+        return np.column_stack([rows, np.tile([1.0, 0.0, 0.0, 0.0], (len(rows), 1))])
+    norms = np.linalg.norm(rows[:, 3:], axis=1)
+    _refuse(norms < 1 / LARGEST, where, "the quaternion is zero; 1 0 0 0 means no rotation")
+    # Leaving unit quaternions as they are keeps a stored case the same to the last bit.
+    norms[np.abs(norms - 1) < 1e-15] = 1.0
+    return np.column_stack([rows[:, :3], rows[:, 3:] / norms[:, None]])
+
+
+def _rows(layout: tables.Layout, finish: Finish, widths: tuple[int, ...]) -> PlainValidator:
+    def validate(value: Any, info: ValidationInfo) -> Floats:
+        if isinstance(value, str | os.PathLike):
+            files = info.context if isinstance(info.context, Files) else Files()
+            return files.table(os.fspath(value), layout, finish)
+        try:
+            rows = np.array(value, ndmin=2)
+        except ValueError:
+            rows = np.array([[None]])
+        if rows.dtype.kind not in "iuf" or rows.shape[-1] not in widths:
+            expected = f"a file's name or a list of rows [{', '.join(layout.columns.split())}]"
+            raise InputError(f"expected {expected}, not {shown(value)}")
+        flat = rows.reshape(-1, rows.shape[-1]).astype(float, copy=False)
+        return finish(flat, "row {}".format)
+
+    return PlainValidator(validate)
+
+
+BlobRows = Annotated[Floats, _rows(tables.BLOBS, finish_blobs, (3,))]
+SlipRows = Annotated[Floats, _rows(tables.SLIP, finish_numbers, (3,))]
+PoseRows = Annotated[Floats, _rows(tables.POSES, finish_poses, (3, 7))]
+LoadRows = Annotated[Floats, _rows(tables.LOADS, finish_numbers, (6,))]
+VelocityRows = Annotated[Floats, _rows(tables.VELOCITIES, finish_numbers, (6,))]

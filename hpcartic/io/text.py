@@ -1,0 +1,207 @@
+"""The one way in which users' text files are found, decoded and split into lines and numbers."""
+
+import codecs
+import difflib
+import math
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from hpcartic.errors import InputError, InputWarning
+
+MAX_FILE_BYTES = 2**31
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# What editors and web pages put in the place of plain characters; \x1a ends a DOS file.
+_LOOKALIKES = {
+    **dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\f\v", " "),
+    **dict.fromkeys("\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\x1a", ""),
+    "\N{MINUS SIGN}": "-",
+}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_COMMA_IN_NUMBER = re.compile(r"[+-]?[\d.]*\d,\d+([ed][+-]?\d+)?", re.IGNORECASE)
+_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
+_FIELD_GAP = re.compile(r"\s*;\s*|(?<![,\s])\s+(?![,\s])")
+
+
+def warn(message: str) -> None:
+    """Tell the user about input that is accepted, but may not do what they expect."""
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put the file, line or key before the message of any `InputError` from a block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """Find the known word that a misspelt one most resembles, if any does."""
+    by_lower_case = {name.lower(): name for name in known}
+    matches = difflib.get_close_matches(word.lower()[:100], by_lower_case, 1)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """End a message about an unknown word: with the nearest spelling, or else all the choices."""
+    choices = list(known)
+    if match := nearest(word, choices):
+        return f"did you mean '{match}'?"
+    return f"expected one of {', '.join(choices[:20])}{', ...' * (len(choices) > 20)}"
+
+
+def shown(value: object) -> str:
+    """Quote a user's value in a message, cut short if it is long."""
+    text = str(value).lower() if isinstance(value, bool) else " ".join(repr(value).split())
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def find_file(name: str, folders: Sequence[Path]) -> Path:
+    """Look for a file in each folder in turn, reading backslashes as folder separators too."""
+    spellings = dict.fromkeys([name, name.replace("\\", "/")])
+    try:
+        paths = [folder / Path(form).expanduser() for folder in folders for form in spellings]
+        for path in paths:
+            if path.is_file():
+                return path
+        tried = " or ".join(dict.fromkeys(str(path.parent.resolve()) for path in paths[::-1]))
+        siblings = [f.name for path in paths if path.parent.is_dir() for f in path.parent.iterdir()]
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot look for the file {shown(name)}: {error}") from None
+    match = nearest(paths[-1].name, siblings)
+    hint = f"; did you mean '{match}'?" if match and match != paths[-1].name else ""
+    raise InputError(f"there is no file {shown(name)} in {tried}{hint}")
+
+
+def read_text(path: Path) -> str:
+    """Read a file in whatever common encoding it has, with plain spaces and line ends."""
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(f"{path} is over {MAX_FILE_BYTES >> 30} GiB, the limit for text")
+        if path.is_char_device():
+            raise InputError(f"{path} is a device, not a file")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    text = _decode(data, path).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    return text
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    head = data[:200]
+    if encoding is None and head.count(0) > len(head) / 3:  # ASCII in UTF-16 with no mark
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{path} is not a text file, or is cut short") from None
+        # Keys and numbers are ASCII, so the choice of code page touches only comments and names.
+        return data.decode("latin-1")
+
+
+def to_number(field: str) -> float:
+    """Read one finite number, which may have Fortran's D for its exponent."""
+    if _NUMBER.fullmatch(field):
+        value = float(field.lower().replace("d", "e"))
+        if math.isfinite(value):
+            return value
+    elif _COMMA_IN_NUMBER.fullmatch(field):
+        raise InputError(_decimal_comma(field))
+    elif not _NOT_FINITE.fullmatch(field):
+        raise InputError(f"expected a number, not {shown(field) if field else 'an empty field'}")
+    raise InputError(f"{shown(field)} is not a finite number")
+
+
+def to_whole_number(field: str) -> int:
+    """Read an integer, which may be written as a float."""
+    value = to_number(field)
+    if not value.is_integer():
+        raise InputError(f"expected a whole number, not {shown(field)}")
+    return int(value)
+
+
+def is_number(field: str) -> bool:
+    """Tell whether a field is meant as a number, be it one that is then refused."""
+    return any(form.fullmatch(field) for form in (_NUMBER, _NOT_FINITE, _COMMA_IN_NUMBER))
+
+
+def split_fields(text: str) -> list[str]:
+    """Split a row at spaces, commas or semicolons, but not within brackets.
+
+    Raises:
+        InputError: If a comma stands between digits, although something else separates fields.
+    """
+    text = text.replace('"', "").strip().rstrip(",; \t")
+    if "," not in text and ";" not in text and "(" not in text:
+        return text.split()
+    groups = _split_outside_brackets(text, _FIELD_GAP)
+    for group in groups:
+        if len(groups) > 1 and _COMMA_IN_NUMBER.fullmatch(group):
+            raise InputError(_decimal_comma(group))
+    return _split_outside_brackets(text, _SEPARATOR)
+
+
+def _split_outside_brackets(text: str, separator: re.Pattern[str]) -> list[str]:
+    if "(" not in text:
+        return separator.split(text)
+    fields, start, scanned, depth = [], 0, 0, 0
+    for gap in separator.finditer(text):
+        depth += text.count("(", scanned, gap.start()) - text.count(")", scanned, gap.start())
+        scanned = gap.start()
+        if depth <= 0:
+            fields.append(text[start : gap.start()])
+            start = gap.end()
+    return [*fields, text[start:]]
+
+
+def _decimal_comma(field: str) -> str:
+    return f"{shown(field)} seems to have a decimal comma; write decimals with a point"
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The lines of a file that hold something, without their comments.
+
+    Attributes:
+        numbers: Where each stands in the file, from 1.
+    """
+
+    path: Path
+    texts: list[str]
+    numbers: list[int]
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def __getitem__(self, part: slice) -> "Lines":
+        return Lines(self.path, self.texts[part], self.numbers[part])
+
+    def where(self, index: int) -> str:
+        """Name a line for a message."""
+        return f"{self.path}, line {self.numbers[index]}"
+
+
+def read_lines(path: Path) -> Lines:
+    """Read a file in which `#` starts a comment. A row of bare separators counts as blank."""
+    rows = [row.partition("#")[0].strip() for row in read_text(path).split("\n")]
+    numbers = [number for number, row in enumerate(rows, 1) if row.strip(',;" \t')]
+    return Lines(path, [rows[number - 1] for number in numbers], numbers)
