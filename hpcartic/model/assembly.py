@@ -86,17 +86,19 @@ class Spring:
     """An elastic joint, which resists the rotation of `second` relative to `first`.
 
     Attributes:
-        second: Another body, or `ANCHOR`.
+        first, second: Two bodies, or a body and `ANCHOR` in either order.
         stiffness: Torque per radian about the three axes of the joint's frame.
-        rest: The relative rotation that costs no energy, as a rotation vector in `first`'s frame.
-        frame: The joint's frame within `first`'s, as a quaternion.
+        rest: The rotation vector, in the joint's frame, at which the joint is unstressed.
+        first_frame, second_frame: The joint's frame within each body's, as quaternions. The
+            joint's rotation is that from the first to the second.
     """
 
     first: int
     second: int
     stiffness: tuple[float, float, float]
     rest: Vector = ZERO
-    frame: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 0.0)
+    first_frame: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 0.0)
+    second_frame: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

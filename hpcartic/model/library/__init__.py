@@ -1,0 +1,1 @@
+"""The articulated bodies that a case can ask for by name, one to a file."""

@@ -1,0 +1,15 @@
+"""Beads with a ball joint halfway along each edge of a graph: what shells and sheets share."""
+
+from hpcartic.arrays import Floats, Indices
+from hpcartic.model import joints, shapes
+from hpcartic.model.joints import Joint, Mechanism
+
+
+def network(positions: Floats, edges: Indices, stiffness: float) -> Mechanism:
+    """Join beads, with a torque per radian against any turn of one relative to its neighbour."""
+    middles = positions[edges].mean(axis=1)
+    balls = tuple(
+        Joint(first, second, joints.as_point(middle), bending=stiffness, twisting=stiffness)
+        for (first, second), middle in zip(edges.tolist(), middles, strict=True)
+    )
+    return Mechanism((shapes.bead(),) * len(positions), joints.unturned(positions), balls)
