@@ -1,145 +1,211 @@
-"""Tables of numbers in text files: blobs, poses, slip and loads."""
+"""Growing tables in an HDF5 file that is valid at every instant.
 
+HDF5 cannot update its own structures atomically, so they are never updated. Each column is a
+contiguous dataset with room for more rows than it has, which is a hole in the file until it is
+used. A row is written straight to its place, and only then is the table's `count` raised. When a
+table is full, a larger file is made beside the old one and renamed over it.
+"""
+
+import math
+import os
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hpcartic.arrays import Floats
-from hpcartic.errors import InputError
-from hpcartic.io.text import (
-    Lines,
-    is_number,
-    located,
-    read_lines,
-    shown,
-    split_fields,
-    to_number,
-    to_whole_number,
-    warn,
-)
+from hpcartic.io import hdf5
+from hpcartic.io.atomic import replacing
 
-_COUNTED_SUFFIXES = (".vertex", ".clones", ".slip", ".config")
+_FIRST_BYTES = 1 << 24  # the room that a table starts with
+_GROWTH = 4  # so that all rebuilding together copies a finished table at most 4/3 times
+_COPY_BYTES = 1 << 24
+_SYNC_SECONDS = 1.0
+_COUNT = np.dtype("<i8")
 
 
 @dataclass(frozen=True)
-class Layout:
-    """What a table's rows hold.
+class Column:
+    """A dataset whose first axis is the rows.
 
     Attributes:
-        columns: Their names, for messages.
-        widths: How many numbers a row may have.
-        surplus_rows: Whether rows past the count are left out, rather than refused.
+        blank: What unused rows hold. Without it they take no space, and hold anything.
     """
 
-    columns: str
-    widths: tuple[int, ...]
-    surplus_rows: bool = False
+    shape: tuple[int, ...] = ()
+    dtype: str = "<f8"
+    blank: float | None = None
+
+    @property
+    def row_bytes(self) -> int:
+        """The size of one row."""
+        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
 
 
-BLOBS = Layout("x y z", (3, 4))
-SLIP = Layout("ux uy uz", (3,))
-POSES = Layout("x y z s px py pz", (7,), surplus_rows=True)
-LOADS = Layout("fx fy fz tx ty tz", (6,))
-VELOCITIES = Layout("ux uy uz wx wy wz", (6,))
+@dataclass(frozen=True)
+class Table:
+    """Columns by their paths in the file, and how many rows they are expected to end with."""
+
+    columns: Mapping[str, Column]
+    final_rows: int
+
+    def room_after(self, rows: int) -> int:
+        """Choose how many rows to make room for; a table that ends as expected has none spare."""
+        row_bytes = sum(column.row_bytes for column in self.columns.values())
+        wanted = max(_GROWTH * rows, _FIRST_BYTES // row_bytes, 1)
+        return max(rows, min(wanted, self.final_rows))
 
 
-def read_table(path: Path, layout: Layout, counted: bool | None = None) -> tuple[Floats, Lines]:
-    """Read a table, and give the line that each row came from.
+class TableFile:
+    """The one writer of a file of tables, each of which has its count at `NAME/count`.
+
+    Call `adopt` to go on with an existing file, or `rebuild` to start one.
 
     Args:
-        counted: Whether the first line must hold the number of rows. By default it must in files
-            with RigidMultiblobsWall's suffixes, and may in others.
+        describe: Writes all that never changes into a new `h5py.File`.
     """
-    lines = skip_titles(read_lines(path))
-    if not lines:
-        raise InputError(f"{path} holds no numbers; expected rows of {layout.columns}")
-    if counted is None:
-        with located(lines.where(0)):
-            is_short = len(split_fields(lines.texts[0])) < min(layout.widths)
-        counted = is_short or path.suffix.lower() in _COUNTED_SUFFIXES
-    if counted:
-        lines = _counted_rows(lines, layout)
-    return _parse_rows(lines, layout), lines
+
+    def __init__(
+        self,
+        path: Path,
+        kind: hdf5.Format,
+        tables: Mapping[str, Table],
+        describe: Callable[[Any], None],
+    ) -> None:
+        self.counts = dict.fromkeys(tables, 0)
+        self._path, self._kind, self._tables, self._describe = path, kind, tables, describe
+        self._descriptor: int | None = None
+        self._offsets: dict[str, int] = {}
+        self._room: dict[str, int] = {}
+        self._synced = -math.inf
+
+    def adopt(self, file: Any, counts: Mapping[str, int]) -> None:
+        """Go on with the existing file, which is open as `file`, keeping only the first rows."""
+        self.counts = dict(counts)
+        if not self._locate(file):  # another tool has compressed it, say
+            self._rebuild(lambda path, rows, *to: self._copy_values(file[path], rows, *to))
+            return
+        self._descriptor = os.open(self._path, os.O_RDWR)
+        for name in self._tables:
+            self._write(f"{name}/count", 0, np.array(counts[name], _COUNT))
+        self.sync()
+        self._blank_unused_rows()
+
+    def rebuild(self) -> None:
+        """Replace the file by one with a fresh description, the same rows, and room for more."""
+        old_offsets, old_descriptor = dict(self._offsets), self._descriptor
+
+        def copy(path: str, rows: int, column: Column, descriptor: int, offset: int) -> None:
+            assert old_descriptor is not None
+            size = rows * column.row_bytes
+            for start in range(0, size, _COPY_BYTES):
+                piece = min(_COPY_BYTES, size - start)
+                data = os.pread(old_descriptor, piece, old_offsets[path] + start)
+                hdf5.write_at(descriptor, data, offset + start)
+
+        self._rebuild(copy)
+
+    def append(self, name: str, row: Mapping[str, ArrayLike]) -> None:
+        """Add a row, given by the paths of its columns, to a table."""
+        count = self.counts[name]
+        if count == self._room[name]:
+            self.rebuild()
+        assert count < self._room[name], "more rows than the table was made for"
+        for path, column in self._tables[name].columns.items():
+            values = np.asarray(row[path], column.dtype).reshape(column.shape)
+            self._write(path, count * column.row_bytes, values)
+        # A kill cannot reorder writes, but a power cut or a network file system can. Waiting for
+        # the disk rules that out too, and is skipped only where steps are faster than that.
+        if time.monotonic() - self._synced > _SYNC_SECONDS:
+            self.sync()
+        self._write(f"{name}/count", 0, np.array(count + 1, _COUNT))
+        self.counts[name] = count + 1
+
+    def sync(self) -> None:
+        """Wait until all rows are on disk."""
+        assert self._descriptor is not None
+        os.fsync(self._descriptor)
+        self._synced = time.monotonic()
+
+    def close(self) -> None:
+        """Let go of the file. It needs no finishing."""
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
+
+    def _rebuild(self, copy: Callable[[str, int, Column, int, int], None]) -> None:
+        # Aligned, a count never straddles two pages, so no reader can see half of it.
+        aligned = {"alignment_threshold": 1, "alignment_interval": 8}
+        with replacing(self._path) as partial:
+            with hdf5.create(partial, self._kind, **aligned) as file:
+                self._describe(file)
+                for name, table in self._tables.items():
+                    file[f"{name}/count"] = np.array(self.counts[name], _COUNT)
+                    for path, column in table.columns.items():
+                        _allocate(file, path, column, table.room_after(self.counts[name]))
+                offsets = self._offsets_in(file)
+            with partial.open("r+b") as new:
+                for name, table in self._tables.items():
+                    for path, column in table.columns.items():
+                        if self.counts[name] * column.row_bytes:
+                            copy(path, self.counts[name], column, new.fileno(), offsets[path])
+        self.close()
+        self._descriptor = os.open(self._path, os.O_RDWR)
+        self._offsets = offsets
+        self._room = {name: t.room_after(self.counts[name]) for name, t in self._tables.items()}
+
+    @staticmethod
+    def _copy_values(dataset: Any, rows: int, column: Column, descriptor: int, offset: int) -> None:
+        batch = max(1, _COPY_BYTES // column.row_bytes)
+        for start in range(0, rows, batch):
+            values = np.asarray(dataset[start : min(start + batch, rows)], column.dtype)
+            hdf5.write_at(descriptor, values.reshape(-1), offset + start * column.row_bytes)
+
+    def _locate(self, file: Any) -> bool:
+        """Find the columns of an existing file; tell whether they can be written in place."""
+        self._offsets = self._offsets_in(file)
+        for name, table in self._tables.items():
+            self._room[name] = min(len(file[path]) for path in table.columns)
+            for path, column in table.columns.items():
+                dataset = file[path]
+                if dataset.dtype != column.dtype or (dataset.size and path not in self._offsets):
+                    return False
+        return all(f"{name}/count" in self._offsets for name in self._tables)
+
+    def _offsets_in(self, file: Any) -> dict[str, int]:
+        paths = [p for name, t in self._tables.items() for p in (f"{name}/count", *t.columns)]
+        offsets = {path: file[path].id.get_offset() for path in paths}
+        return {path: offset for path, offset in offsets.items() if offset is not None}
+
+    def _blank_unused_rows(self) -> None:
+        for name, table in self._tables.items():
+            for path, column in table.columns.items():
+                if column.blank is not None:
+                    shape = (self._room[name] - self.counts[name], *column.shape)
+                    blanks = np.full(shape, column.blank, column.dtype)
+                    self._write(path, self.counts[name] * column.row_bytes, blanks)
+
+    def _write(self, path: str, start: int, values: Any) -> None:
+        assert self._descriptor is not None
+        if values.size:
+            hdf5.write_at(self._descriptor, values.reshape(-1), self._offsets[path] + start)
 
 
-def skip_titles(lines: Lines) -> Lines:
-    """Leave out the titles and column names above a file's numbers."""
-    first = 0
-    while first < len(lines) and _is_title(lines.texts[first]):
-        first += 1
-    return lines[first:] if first else lines
+def _allocate(file: Any, path: str, column: Column, rows: int) -> None:
+    """Create a contiguous dataset that has its place in the file at once."""
+    from h5py import h5d, h5p, h5s, h5t
 
-
-def _is_title(text: str) -> bool:
-    """Tell words from a row of numbers with a slip of the finger in it, which must be reported."""
-    words = text.replace(",", " ").replace(";", " ").replace('"', " ").split()
-    numeric = [is_number(word) or word.lstrip("+-.")[:1].isdigit() for word in words]
-    return not numeric[0] and sum(numeric) <= len(words) / 2
-
-
-def read_count(lines: Lines, index: int, what: str) -> int:
-    """Read the count that a line begins with. Real files carry further numbers after it."""
-    if index >= len(lines):
-        raise InputError(f"{lines.path} ends before the number of {what}")
-    first = lines.texts[index].replace(",", " ").replace(";", " ").split()[0].strip('"')
-    with located(f"{lines.where(index)}: the number of {what}"):
-        count = to_whole_number(first)
-        if count < 0:
-            raise InputError(f"expected 0 or more, not {count}")
-    return count
-
-
-def _counted_rows(lines: Lines, layout: Layout) -> Lines:
-    count, rows = read_count(lines, 0, "rows"), skip_titles(lines[1:])
-    if count == len(rows):
-        return rows
-    disagreement = f"{lines.where(0)}: the count is {count}, but {len(rows)} rows follow"
-    if count > len(rows):
-        raise InputError(f"{disagreement}; the file is cut short, or the count needs mending")
-    # Were the count's line left out, the first pose's x would be taken for it.
-    header = lines.texts[0].replace(",", " ").replace(";", " ").split()
-    is_a_row = len(header) in layout.widths and any(field.strip("0.") for field in header[3:])
-    if is_a_row or "," in lines.texts[0].rstrip(", ") or not layout.surplus_rows:
-        raise InputError(f"{disagreement}; the first line must hold the number of rows")
-    warn(f"{disagreement}; only the first {count} are used")
-    return rows[:count]
-
-
-def _parse_rows(lines: Lines, layout: Layout) -> Floats:
-    if not lines:
-        return np.empty((0, layout.widths[0]))
-    table = _parse_quickly(lines.texts)
-    if table is not None and table.shape[1] in layout.widths and np.isfinite(table).all():
-        return table
-    rows: list[list[float]] = []
-    for index, text in enumerate(lines.texts):
-        with located(lines.where(index)):
-            fields = split_fields(text)
-            widths = (len(rows[0]),) if rows else layout.widths
-            if len(fields) not in widths:
-                raise InputError(_wrong_width(text, len(fields), widths[0], layout))
-            rows.append([to_number(field) for field in fields])
-    return np.array(rows)
-
-
-def _parse_quickly(texts: list[str]) -> Floats | None:
-    """Read at NumPy's speed what has one kind of separator throughout; else give None."""
-    separator = next((mark for mark in ";," if mark in texts[0]), None)
-    if "d" in texts[0].lower():
-        texts = [text.lower().replace("d", "e") for text in texts]
-    try:
-        return np.loadtxt(texts, delimiter=separator, comments=None, ndmin=2)
-    except ValueError:
-        return None
-
-
-def _wrong_width(text: str, found: int, width: int, layout: Layout) -> str:
-    hint = "; if its commas are decimal commas, write points" * ("," in text and found > width)
-    return f"expected {width} numbers ({layout.columns}), but {shown(text)} has {found}{hint}"
-
-
-def format_table(rows: Floats, counted: bool = True) -> str:
-    """Write rows with the fewest digits that read back to the same numbers."""
-    row_format = " ".join(["%r"] * rows.shape[1]) + "\n"
-    return f"{len(rows)}\n" * counted + (row_format * len(rows)) % tuple(rows.ravel().tolist())
+    settings = h5p.create(h5p.DATASET_CREATE)
+    settings.set_alloc_time(h5d.ALLOC_TIME_EARLY)
+    settings.set_obj_track_times(False)
+    if column.blank is None:
+        settings.set_fill_time(h5d.FILL_TIME_NEVER)
+    else:
+        settings.set_fill_value(np.array(column.blank, column.dtype))
+    group, _, name = path.rpartition("/")
+    datatype = h5t.py_create(np.dtype(column.dtype))
+    space = h5s.create_simple((rows, *column.shape))
+    h5d.create(file.require_group(group).id, name.encode(), datatype, space, dcpl=settings)

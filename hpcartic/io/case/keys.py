@@ -1,7 +1,6 @@
 """What the tables of a case are made of: a base class, and the types of its values."""
 
 import math
-import numbers
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -55,11 +54,12 @@ def _varying(value: Any) -> Value:
         value = expressions.parse(value)
     if isinstance(value, Expression):
         return value
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(f"expected a number, not {shown(value)}")
-    if not (value <= LARGEST and -value <= LARGEST):
+    number = math.inf if value > LARGEST or value < -LARGEST else float(value)
+    if not math.isfinite(number):
         raise InputError(f"expected a finite number below {LARGEST:g}, not {shown(value)}")
-    return float(value)
+    return number
 
 
 def _number(value: Any) -> float:

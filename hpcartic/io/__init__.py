@@ -1,0 +1,1 @@
+"""Files: cases, legacy projects, trajectories, checkpoints and exports."""

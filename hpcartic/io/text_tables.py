@@ -1,0 +1,145 @@
+"""Tables of numbers in text files: blobs, poses, slip and loads."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hpcartic.arrays import Floats
+from hpcartic.errors import InputError
+from hpcartic.io.text import (
+    Lines,
+    is_number,
+    located,
+    read_lines,
+    shown,
+    split_fields,
+    to_number,
+    to_whole_number,
+    warn,
+)
+
+_COUNTED_SUFFIXES = (".vertex", ".clones", ".slip", ".config")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a table's rows hold.
+
+    Attributes:
+        columns: Their names, for messages.
+        widths: How many numbers a row may have.
+        surplus_rows: Whether rows past the count are left out, rather than refused.
+    """
+
+    columns: str
+    widths: tuple[int, ...]
+    surplus_rows: bool = False
+
+
+BLOBS = Layout("x y z", (3, 4))
+SLIP = Layout("ux uy uz", (3,))
+POSES = Layout("x y z s px py pz", (7,), surplus_rows=True)
+LOADS = Layout("fx fy fz tx ty tz", (6,))
+VELOCITIES = Layout("ux uy uz wx wy wz", (6,))
+
+
+def read_table(path: Path, layout: Layout, counted: bool | None = None) -> tuple[Floats, Lines]:
+    """Read a table, and give the line that each row came from.
+
+    Args:
+        counted: Whether the first line must hold the number of rows. By default it must in files
+            with RigidMultiblobsWall's suffixes, and may in others.
+    """
+    lines = skip_titles(read_lines(path))
+    if not lines:
+        raise InputError(f"{path} holds no numbers; expected rows of {layout.columns}")
+    if counted is None:
+        with located(lines.where(0)):
+            is_short = len(split_fields(lines.texts[0])) < min(layout.widths)
+        counted = is_short or path.suffix.lower() in _COUNTED_SUFFIXES
+    if counted:
+        lines = _counted_rows(lines, layout)
+    return _parse_rows(lines, layout), lines
+
+
+def skip_titles(lines: Lines) -> Lines:
+    """Leave out the titles and column names above a file's numbers."""
+    first = 0
+    while first < len(lines) and _is_title(lines.texts[first]):
+        first += 1
+    return lines[first:] if first else lines
+
+
+def _is_title(text: str) -> bool:
+    """Tell words from a row of numbers with a slip of the finger in it, which must be reported."""
+    words = text.replace(",", " ").replace(";", " ").replace('"', " ").split()
+    numeric = [is_number(word) or word.lstrip("+-.")[:1].isdigit() for word in words]
+    return not numeric[0] and sum(numeric) <= len(words) / 2
+
+
+def read_count(lines: Lines, index: int, what: str) -> int:
+    """Read the count that a line begins with. Real files carry further numbers after it."""
+    if index >= len(lines):
+        raise InputError(f"{lines.path} ends before the number of {what}")
+    first = lines.texts[index].replace(",", " ").replace(";", " ").split()[0].strip('"')
+    with located(f"{lines.where(index)}: the number of {what}"):
+        count = to_whole_number(first)
+        if count < 0:
+            raise InputError(f"expected 0 or more, not {count}")
+    return count
+
+
+def _counted_rows(lines: Lines, layout: Layout) -> Lines:
+    count, rows = read_count(lines, 0, "rows"), skip_titles(lines[1:])
+    if count == len(rows):
+        return rows
+    disagreement = f"{lines.where(0)}: the count is {count}, but {len(rows)} rows follow"
+    if count > len(rows):
+        raise InputError(f"{disagreement}; the file is cut short, or the count needs mending")
+    # Were the count's line left out, the first pose's x would be taken for it.
+    header = lines.texts[0].replace(",", " ").replace(";", " ").split()
+    is_a_row = len(header) in layout.widths and any(field.strip("0.") for field in header[3:])
+    if is_a_row or "," in lines.texts[0].rstrip(", ") or not layout.surplus_rows:
+        raise InputError(f"{disagreement}; the first line must hold the number of rows")
+    warn(f"{disagreement}; only the first {count} are used")
+    return rows[:count]
+
+
+def _parse_rows(lines: Lines, layout: Layout) -> Floats:
+    if not lines:
+        return np.empty((0, layout.widths[0]))
+    table = _parse_quickly(lines.texts)
+    if table is not None and table.shape[1] in layout.widths and np.isfinite(table).all():
+        return table
+    rows: list[list[float]] = []
+    for index, text in enumerate(lines.texts):
+        with located(lines.where(index)):
+            fields = split_fields(text)
+            widths = (len(rows[0]),) if rows else layout.widths
+            if len(fields) not in widths:
+                raise InputError(_wrong_width(text, len(fields), widths[0], layout))
+            rows.append([to_number(field) for field in fields])
+    return np.array(rows)
+
+
+def _parse_quickly(texts: list[str]) -> Floats | None:
+    """Read at NumPy's speed what has one kind of separator throughout; else give None."""
+    separator = next((mark for mark in ";," if mark in texts[0]), None)
+    if "d" in texts[0].lower():
+        texts = [text.lower().replace("d", "e") for text in texts]
+    try:
+        return np.loadtxt(texts, delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+
+
+def _wrong_width(text: str, found: int, width: int, layout: Layout) -> str:
+    hint = "; if its commas are decimal commas, write points" * ("," in text and found > width)
+    return f"expected {width} numbers ({layout.columns}), but {shown(text)} has {found}{hint}"
+
+
+def format_table(rows: Floats, counted: bool = True) -> str:
+    """Write rows with the fewest digits that read back to the same numbers."""
+    row_format = " ".join(["%r"] * rows.shape[1]) + "\n"
+    return f"{len(rows)}\n" * counted + (row_format * len(rows)) % tuple(rows.ravel().tolist())
