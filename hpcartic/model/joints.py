@@ -110,23 +110,23 @@ class Mechanism:
 
     Attributes:
         poses: (bodies, 7), the reference poses, in which every joint's angle and shift is zero.
-        links: Raw links, which are numbered before those that the joints compile to.
+        joints: Named joints and raw links, in the order in which their links are numbered.
     """
 
     shapes: tuple[Shape, ...]
     poses: Floats
-    joints: tuple[Joint, ...] = ()
-    links: tuple[Link, ...] = ()
+    joints: tuple[Joint | Link, ...] = ()
     drives: tuple[Drive, ...] = ()
     loads: tuple[Load, ...] = ()
 
     def compile(self, blob_radius: float, time: float = 0.0) -> Assembly:
         """Compile the joints, and pose the bodies as the driven ones have them at `time`."""
+        named = [joint for joint in self.joints if isinstance(joint, Joint)]
         # Two more rows, so that ANCHOR indexes the assembly's own frame.
         poses = np.vstack([self.poses, rotations.IDENTITY_POSE, rotations.IDENTITY_POSE])
-        bodies = np.array([(joint.parent, joint.child) for joint in self.joints], dtype=int)
-        points = np.array([joint.at for joint in self.joints], dtype=float).reshape(-1, 1, 3)
-        axes = np.array([joint.axis for joint in self.joints], dtype=float).reshape(-1, 1, 3)
+        bodies = np.array([(joint.parent, joint.child) for joint in named], dtype=int)
+        points = np.array([joint.at for joint in named], dtype=float).reshape(-1, 1, 3)
+        axes = np.array([joint.axis for joint in named], dtype=float).reshape(-1, 1, 3)
         ends = poses[bodies.reshape(-1, 2)]
         to_body = rotations.inverse(ends[..., 3:])
         arms = rotations.rotate(to_body, points - ends[..., :3])
@@ -134,8 +134,13 @@ class Mechanism:
         bases = rotations.matrices(frames)
         to_joint = rotations.matrices(rotations.inverse(turning_z_to(axes[:, 0])))
 
-        links, loads, springs = list(self.links), list(self.loads), []
-        for n, joint in enumerate(self.joints):
+        links, loads, springs = [], list(self.loads), []
+        rows = iter(range(len(named)))
+        for joint in self.joints:
+            if isinstance(joint, Link):
+                links.append(joint)
+                continue
+            n = next(rows)
             # Angles are held through points this far apart, which keeps all rows of one size.
             lever = max(blob_radius, float(np.linalg.norm(arms[n, 1])))
             links += _links(joint, arms[n], bases[n], _combine(to_joint[n], joint.shift), lever)
@@ -148,14 +153,19 @@ class Mechanism:
                     Spring(joint.parent, joint.child, stiffness, rest, parent_frame, child_frame)
                 )
         return Assembly(
-            self.shapes, tuple(links), self.drives, tuple(loads), tuple(springs), self._posed(time)
+            self.shapes,
+            tuple(links),
+            self.drives,
+            tuple(loads),
+            tuple(springs),
+            self._posed(named, time),
         )
 
-    def _posed(self, time: float) -> Floats:
+    def _posed(self, joints: list[Joint], time: float) -> Floats:
         """Move each body with the joints that lead to it. Loops are left to the solver to close."""
         neighbours = defaultdict(list)
         moved = False
-        for joint in self.joints:
+        for joint in joints:
             forth = back = rotations.IDENTITY_POSE
             angle = 0.0 if joint.angle is None else value_at(joint.angle, time)
             shift = np.array([value_at(part, time) for part in joint.shift])

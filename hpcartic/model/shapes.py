@@ -13,6 +13,9 @@ from hpcartic.model.assembly import Shape
 
 SPHERE_RESOLUTIONS = (12, 42, 162, 642, 2562)
 
+# The solver factors a dense matrix for each shape, which at this size takes 29 GB.
+MAX_BLOBS = 20_000
+
 # Blobs this many radii apart give a rod the drag of a cylinder of the blobs' radius.
 ROD_SPACING = 0.81
 
@@ -32,6 +35,14 @@ _GEOMETRIC_RADII = {
 
 # How far a surface of touching blobs acts beyond their centres, in blob radii (see the table).
 _SURFACE_OFFSET = 0.38
+
+
+def _check_count(count: float, blob_radius: float) -> None:
+    if count > MAX_BLOBS:
+        raise InputError(
+            f"this shape would take {count:.3g} blobs of radius {blob_radius:g}, and a rigid body "
+            f"can have {MAX_BLOBS}; check its units, or raise fluid.blob_radius"
+        )
 
 
 def bead() -> Shape:
@@ -116,6 +127,8 @@ def sphere(radius: float, blob_radius: float, count: int | None = None) -> Shape
 
 def squirming(shape: Shape, swimming_mode: float, stirring_mode: float) -> Shape:
     """Give a sphere the slip (B1 + B2 cos theta) sin theta, with which it swims along +z."""
+    if shape.bead:
+        raise InputError("a single blob has no surface to slip on; lower fluid.blob_radius")
     normals = shape.blobs / np.linalg.norm(shape.blobs, axis=1, keepdims=True)
     cosines = normals[:, 2:]
     sine_times_tangent = cosines * normals - (0.0, 0.0, 1.0)
@@ -136,6 +149,7 @@ def rod_of_length(length: float, blob_radius: float, count: int | None = None) -
             "lengthen it or lower fluid.blob_radius"
         )
     count = count or max(2, 1 + round(span / (ROD_SPACING * blob_radius)))
+    _check_count(count, blob_radius)
     return rod(count, span / (count - 1))
 
 
@@ -174,9 +188,10 @@ def helix(length: float, wavenumber: float, blob_radius: float, count: int | Non
         return speeds
 
     count = count or max(2, round(length / (2 * blob_radius)))
+    _check_count(count, blob_radius)
     heights = _at_arc_lengths(speed, length, np.arange(count) * length / count)
     phases = wavenumber * heights
-    radii = -np.expm1(-(phases**2)) / abs(wavenumber)
+    radii = -np.expm1(-(phases**2)) / (abs(wavenumber) or 1.0)  # k = 0 is a straight line
     return Shape(np.stack([radii * np.cos(phases), radii * np.sin(phases), heights], axis=1))
 
 
@@ -194,6 +209,7 @@ def spheroid(axial_radius: float, radius: float, blob_radius: float) -> Shape:
         return speeds
 
     meridian = np.pi * speed((np.arange(256) + 0.5) * np.pi / 256).mean()
+    _check_count(meridian * across / blob_radius**2, blob_radius)
     gaps = round(meridian / (2 * blob_radius))
     angles = _at_arc_lengths(speed, np.pi, np.arange(1, gaps) * meridian / gaps)
     rings = [np.array([[along, 0.0, 0.0], [-along, 0.0, 0.0]])]

@@ -26,16 +26,17 @@ from hpcartic.model.problem import (
 def build_problem(case: Case) -> Problem:
     """Build the models and place their copies. The same case always gives the same problem."""
     fluid = _fluid(case)
-    populations: list[Population] = []
-    for keys in case.population:
+    time = TimeSettings(case.time.step or 0.0, case.time.scheme, case.time.first_step)
+    placed: dict[str, Population] = {}
+    for keys in sorted(case.population, key=lambda k: bool(k.place and k.place.avoids_others)):
         with located(f"population.{keys.name}"):
-            populations.append(_population(keys, fluid, populations))
+            placed[keys.name] = _population(keys, fluid, time, list(placed.values()))
     return Problem(
         fluid=fluid,
-        populations=tuple(populations),
+        populations=tuple(placed[keys.name] for keys in case.population),
         interactions=Interactions(**{name: _repulsion(keys) for name, keys in case.interactions}),
         solver=SolverSettings(**dict(case.solver)),
-        time=TimeSettings(case.time.step or 0.0, case.time.scheme, case.time.first_step),
+        time=time,
     )
 
 
@@ -55,9 +56,11 @@ def _repulsion(keys: RepulsionKeys | None) -> Repulsion | None:
     return Repulsion(keys.strength, keys.range) if keys and keys.strength else None
 
 
-def _population(keys: PopulationKeys, fluid: Fluid, placed: Sequence[Population]) -> Population:
+def _population(
+    keys: PopulationKeys, fluid: Fluid, time: TimeSettings, placed: Sequence[Population]
+) -> Population:
     with located("model"):
-        assembly = keys.model.build(fluid.blob_radius)
+        assembly = keys.model.build(fluid.blob_radius, time.first_step * time.step)
     with located("place"):
         placement = keys.place or GivenPoses(assemblies=np.zeros((1, 3)))
         poses, anchors = placement.build(assembly, fluid, placed)

@@ -1,16 +1,14 @@
 """Assemblies written out in the case: their bodies, joints and loads."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import Field, model_validator
 
 from hpcartic.errors import InputError
 from hpcartic.io.case.keys import (
-    Direction,
     Flag,
     Keys,
     Name,
@@ -28,34 +26,15 @@ from hpcartic.io.case.kinds import (
     BodyReference,
     JointKeys,
     ModelKeys,
-    ShapeKeys,
 )
-from hpcartic.io.case.rows import BlobRows, SlipRows
+from hpcartic.io.case.rows import SlipRows
 from hpcartic.io.text import located
-from hpcartic.model.assembly import Assembly, Drive, Link, Load, Shape, Spring
+from hpcartic.model.assembly import Assembly, Drive, Load, Shape
+from hpcartic.model.joints import Mechanism
 
 _ZERO = (0.0, 0.0, 0.0)
 _FREE = ("free", "free", "free")
 _Prescribed = Annotated[tuple[VaryingOrFree, VaryingOrFree, VaryingOrFree], list_of(3)]
-
-
-class BeadShape(ShapeKeys):
-    """One blob that exchanges torque, as well as force, with the fluid."""
-
-    type: Literal["bead"] = "bead"
-
-    def build(self, blob_radius: float) -> Shape:
-        return Shape(np.zeros((1, 3)), bead=True)
-
-
-class BlobsShape(ShapeKeys):
-    """Blobs at given positions in the body frame."""
-
-    type: Literal["blobs"] = "blobs"
-    positions: BlobRows
-
-    def build(self, blob_radius: float) -> Shape:
-        return Shape(self.positions)
 
 
 class BodyKeys(Keys):
@@ -92,35 +71,6 @@ class BodyKeys(Keys):
         return [Drive(body, velocity)] if any(entry is not None for entry in velocity) else []
 
 
-_TRIPLE: TypeAdapter[Any] = TypeAdapter(VaryingTriple, config={"defer_build": True})
-
-
-def _arm_or_start(value: Any) -> Any:
-    return value if isinstance(value, str) and value == "start" else _TRIPLE.validate_python(value)
-
-
-_SecondArm = Annotated[VaryingTriple | Literal["start"], PlainValidator(_arm_or_start)]
-
-
-class LinkJoint(JointKeys):
-    """The paper's link: a point of one body that coincides with a point of another."""
-
-    type: Literal["link"] = "link"
-    name: Name | None = None
-    bodies: Annotated[tuple[BodyReference, BodyReference], list_of(2)]
-    arms: Annotated[tuple[VaryingTriple, _SecondArm], list_of(2)]
-    directions: Annotated[tuple[Direction, ...], Field(min_length=1, max_length=3)] | None = None
-
-    def build(self, bodies: Bodies) -> Sequence[Link]:
-        first, second = bodies.find(self.bodies[0]), bodies.find(self.bodies[1], frames=True)
-        if first == second:
-            raise InputError("it joins a body to itself; to hold a point, use 'laboratory'")
-        second_arm = None if isinstance(self.arms[1], str) else self.arms[1]
-        if second_arm is None and second >= 0:
-            raise InputError("the arm 'start' is for links to 'laboratory' or 'anchor'")
-        return [Link(first, second, self.arms[0], second_arm, self.directions, self.name or "")]
-
-
 class LoadKeys(Keys):
     """A force and a torque on a body, given in the frame of a body or in a fixed one."""
 
@@ -135,68 +85,82 @@ class LoadKeys(Keys):
         return Load(bodies.find(self.body), self.force, self.torque, frame)
 
 
-class CustomModel(ModelKeys):
+class JointedModel(ModelKeys):
+    """A model to which the case can add joints and loads of its own."""
+
+    joint: tuple[AnyJoint, ...] = ()
+    load: tuple[LoadKeys, ...] = ()
+
+    def mechanism(self, blob_radius: float) -> Mechanism:
+        """Make the model as it is without them."""
+        raise NotImplementedError
+
+    def body_numbers(self) -> dict[str, int]:
+        """Give the number of each body that has a name."""
+        return {}
+
+    def build(self, blob_radius: float, time: float = 0.0) -> Assembly:
+        mechanism = self.mechanism(blob_radius)
+        bodies = Bodies(self.body_numbers(), mechanism.poses)
+        joints, loads = list(mechanism.joints), list(mechanism.loads)
+        for number, joint in enumerate(self.joint):
+            with located(f"joint {number}"):
+                joints.append(
+                    replace(joint.build(bodies), name=joint.name or _label(joint, number))
+                )
+        for number, load in enumerate(self.load):
+            with located(f"load {number}"):
+                loads.append(load.build(bodies))
+        whole = replace(mechanism, joints=tuple(joints), loads=tuple(loads))
+        return whole.compile(blob_radius, time)
+
+
+class CustomModel(JointedModel):
     """Any assembly."""
 
     type: Literal["custom"] = "custom"
     body: Annotated[tuple[BodyKeys, ...], Field(min_length=1)]
-    joint: tuple[AnyJoint, ...] = ()
-    load: tuple[LoadKeys, ...] = ()
 
     def implied_blob_radius(self) -> float | None:
         return common_blob_radius(body.shape.implied_blob_radius() for body in self.body)
 
-    def build(self, blob_radius: float) -> Assembly:
-        return _assemble(self.body, self.joint, self.load, blob_radius)
+    def mechanism(self, blob_radius: float) -> Mechanism:
+        return _unjoined(self.body, blob_radius)
+
+    def body_numbers(self) -> dict[str, int]:
+        return _numbers_by_name(self.body)
 
 
-class RigidModel(ModelKeys, BodyKeys):
+class RigidModel(JointedModel, BodyKeys):
     """One rigid body, which takes the keys of a custom assembly's body."""
 
     type: Literal["rigid"] = "rigid"
-    joint: tuple[AnyJoint, ...] = ()
-    load: tuple[LoadKeys, ...] = ()
 
     def implied_blob_radius(self) -> float | None:
         return self.shape.implied_blob_radius()
 
-    def build(self, blob_radius: float) -> Assembly:
-        return _assemble([self], self.joint, self.load, blob_radius)
+    def mechanism(self, blob_radius: float) -> Mechanism:
+        return _unjoined([self], blob_radius)
+
+    def body_numbers(self) -> dict[str, int]:
+        return _numbers_by_name([self])
 
 
 def common_blob_radius(implied: Iterable[float | None]) -> float | None:
-    """Give the one radius that some shapes or models imply, if they imply any."""
-    radii = [radius for radius in implied if radius is not None]
-    if radii and not math.isclose(min(radii), max(radii), rel_tol=1e-3):
-        raise InputError(
-            f"all blobs have one radius, but the shapes imply from {min(radii):g} to "
-            f"{max(radii):g}; change their resolutions, or choose one with fluid.blob_radius"
-        )
-    return radii[0] if radii else None
+    """Choose the smallest radius that some shapes or models imply; the others are refined to it."""
+    return min((radius for radius in implied if radius is not None), default=None)
 
 
-def _assemble(
-    bodies: Sequence[BodyKeys],
-    joints: Sequence[JointKeys],
-    loads: Sequence[LoadKeys],
-    blob_radius: float,
-) -> Assembly:
-    poses = np.array([(*body.position, *body.orientation) for body in bodies])
-    known = Bodies(_numbers_by_name(bodies), poses)
-    parts: list[Link | Spring | Load] = []
-    for number, joint in enumerate(joints):
-        with located(f"joint {number}"):
-            parts.extend(joint.build(known))
-    for number, load in enumerate(loads):
-        with located(f"load {number}"):
-            parts.append(load.build(known))
-    return Assembly(
+def _label(joint: JointKeys, number: int) -> str:
+    """Name a joint by its type and its place in the case, as in "hinge 2"."""
+    return f"{dict(joint)['type']} {number}"
+
+
+def _unjoined(bodies: Sequence[BodyKeys], blob_radius: float) -> Mechanism:
+    return Mechanism(
         shapes=_shared_shapes(bodies, blob_radius),
-        links=tuple(part for part in parts if isinstance(part, Link)),
+        poses=np.array([(*body.position, *body.orientation) for body in bodies]),
         drives=tuple(drive for number, body in enumerate(bodies) for drive in body.drives(number)),
-        loads=tuple(part for part in parts if isinstance(part, Load)),
-        springs=tuple(part for part in parts if isinstance(part, Spring)),
-        poses=poses,
     )
 
 

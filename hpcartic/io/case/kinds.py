@@ -7,31 +7,51 @@ Its module is imported only when a case uses it.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import PlainValidator, ValidationInfo
 
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
-from hpcartic.io.case.keys import Keys
+from hpcartic.io.case.keys import Keys, Name, list_of
 from hpcartic.io.text import shown, suggestion
-from hpcartic.model.assembly import ANCHOR, LABORATORY, Assembly, Link, Load, Shape, Spring
+from hpcartic.model.assembly import ANCHOR, LABORATORY, Assembly, Link, Shape
+from hpcartic.model.joints import Joint
 from hpcartic.model.problem import Fluid, Population
 
 # Each type's class, as "module:Class" within this package.
 MODELS = {
     "rigid": "custom:RigidModel",
     "custom": "custom:CustomModel",
+    "bacterium": "library:BacteriumModel",
+    "filament": "library:FilamentModel",
+    "shell": "library:ShellModel",
+    "sheet": "library:SheetModel",
+    "bacillaria": "library:BacillariaModel",
+    "purcell": "library:PurcellModel",
+    "squirmer": "library:SquirmerModel",
 }
 PLACEMENTS = {
     "poses": "poses:GivenPoses",
+    "lattice": "placements:LatticePlacement",
+    "random": "placements:RandomPlacement",
 }
 SHAPES = {
-    "bead": "custom:BeadShape",
-    "blobs": "custom:BlobsShape",
+    "bead": "shapes:BeadShape",
+    "blobs": "shapes:BlobsShape",
+    "sphere": "shapes:SphereShape",
+    "spheroid": "shapes:SpheroidShape",
+    "rod": "shapes:RodShape",
+    "helix": "shapes:HelixShape",
 }
 JOINTS = {
-    "link": "custom:LinkJoint",
+    "ball": "joints:BallJoint",
+    "hinge": "joints:HingeJoint",
+    "motor": "joints:MotorJoint",
+    "slider": "joints:SliderJoint",
+    "weld": "joints:WeldJoint",
+    "plane": "joints:PlaneJoint",
+    "link": "joints:LinkJoint",
 }
 
 FRAMES = {"laboratory": LABORATORY, "anchor": ANCHOR}
@@ -44,13 +64,16 @@ class ModelKeys(Keys):
         """Give the blob radius that the model is calibrated for, if it has one."""
         return None
 
-    def build(self, blob_radius: float) -> Assembly:
-        """Make the assembly, with its bodies' poses in its own frame."""
+    def build(self, blob_radius: float, time: float = 0.0) -> Assembly:
+        """Make the assembly, with its bodies' poses in its own frame at the starting time."""
         raise NotImplementedError
 
 
 class PlacementKeys(Keys):
     """Where a population's copies start."""
+
+    # Whether it looks at the populations already placed, and so has to come after the others.
+    avoids_others: ClassVar[bool] = False
 
     def copies(self, bodies: int) -> int:
         """Count the copies of an assembly of so many bodies, without placing them."""
@@ -105,11 +128,25 @@ class Bodies:
         return self.numbers[reference]
 
 
+def _reference(value: Any) -> int | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise InputError(f"expected a body's name or number, not {shown(value)}")
+    return int(value)
+
+
+BodyReference = Annotated[int | str, PlainValidator(_reference)]
+
+
 class JointKeys(Keys):
     """What joins two bodies, or a body and a fixed frame."""
 
-    def build(self, bodies: Bodies) -> Sequence[Link | Spring | Load]:
-        """Compile the joint."""
+    name: Name | None = None
+    bodies: Annotated[tuple[BodyReference, BodyReference], list_of(2)]
+
+    def build(self, bodies: Bodies) -> Joint | Link:
+        """Make the joint."""
         raise NotImplementedError
 
 
@@ -131,16 +168,7 @@ def _one_of(registry: Mapping[str, str], base: type[Keys]) -> PlainValidator:
     return PlainValidator(validate)
 
 
-def _reference(value: Any) -> int | str:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
-        raise InputError(f"expected a body's name or number, not {shown(value)}")
-    return int(value)
-
-
 AnyModel = Annotated[ModelKeys, _one_of(MODELS, ModelKeys)]
 AnyPlacement = Annotated[PlacementKeys, _one_of(PLACEMENTS, PlacementKeys)]
 AnyShape = Annotated[ShapeKeys, _one_of(SHAPES, ShapeKeys)]
 AnyJoint = Annotated[JointKeys, _one_of(JOINTS, JointKeys)]
-BodyReference = Annotated[int | str, PlainValidator(_reference)]

@@ -14,8 +14,8 @@ def filament(
     *,
     count: int,
     spacing: float,
-    bending_stiffness: float = 0.0,
-    twist_stiffness: float = 0.0,
+    bending_modulus: float = 0.0,
+    twist_modulus: float = 0.0,
     rest_curvature: Path = ORIGIN,
     base: Literal["free", "pinned", "clamped"] = "free",
 ) -> Mechanism:
@@ -28,8 +28,8 @@ def filament(
         sphere: Each body.
         count: How many.
         spacing: Between their centres.
-        bending_stiffness: The rod's EI.
-        twist_stiffness: The rod's GJ.
+        bending_modulus: The rod's EI.
+        twist_modulus: The rod's GJ.
         rest_curvature: Turn per length about x (twist), y and z at which the rod is unstressed.
         base: How the centre of the first sphere is held.
     """
@@ -40,8 +40,8 @@ def filament(
             n + 1,
             ((n + 0.5) * spacing, 0.0, 0.0),
             X_AXIS,
-            bending=bending_stiffness / spacing,
-            twisting=twist_stiffness / spacing,
+            bending=bending_modulus / spacing,
+            twisting=twist_modulus / spacing,
             rest=(about_x, about_y, about_z),
         )
         for n in range(count - 1)

@@ -1,0 +1,155 @@
+"""The keys of joints."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+
+from hpcartic.errors import InputError
+from hpcartic.io.case.keys import (
+    Direction,
+    NonNegative,
+    Number,
+    Triple,
+    Varying,
+    VaryingTriple,
+    list_of,
+)
+from hpcartic.io.case.kinds import Bodies, JointKeys
+from hpcartic.model import joints
+from hpcartic.model.assembly import ANCHOR, Link
+from hpcartic.model.expressions import TIME
+from hpcartic.model.joints import ORIGIN, Joint
+
+_TRIPLE: TypeAdapter[Any] = TypeAdapter(VaryingTriple, config={"defer_build": True})
+
+
+def _arm_or_start(value: Any) -> Any:
+    return value if isinstance(value, str) and value == "start" else _TRIPLE.validate_python(value)
+
+
+_SecondArm = Annotated[VaryingTriple | Literal["start"], PlainValidator(_arm_or_start)]
+
+
+class LinkJoint(JointKeys):
+    """The paper's link: a point of one body that coincides with a point of another."""
+
+    type: Literal["link"] = "link"
+    arms: Annotated[tuple[VaryingTriple, _SecondArm], list_of(2)]
+    directions: Annotated[tuple[Direction, ...], Field(min_length=1, max_length=3)] | None = None
+
+    def build(self, bodies: Bodies) -> Link:
+        first, second = bodies.find(self.bodies[0]), bodies.find(self.bodies[1], frames=True)
+        if first == second:
+            raise InputError("it joins a body to itself; to hold a point, use 'laboratory'")
+        second_arm = None if isinstance(self.arms[1], str) else self.arms[1]
+        if second_arm is None and second >= 0:
+            raise InputError("the arm 'start' is for links to 'laboratory' or 'anchor'")
+        return Link(first, second, self.arms[0], second_arm, self.directions)
+
+
+class _NamedJoint(JointKeys):
+    """A joint at a point of the assembly's frame; by default, halfway between its bodies."""
+
+    at: Triple | None = None
+
+    def locate(self, bodies: Bodies) -> tuple[int, int, joints.Point]:
+        """Give the parent, the child and the point. A fixed frame is always the parent."""
+        parent, child = (bodies.find(body, frames=True) for body in self.bodies)
+        if parent == child or max(parent, child) < 0:
+            raise InputError("it must join two different bodies, or a body and 'laboratory'")
+        if min(parent, child) < 0:
+            parent, child = ANCHOR, max(parent, child)
+        middle = bodies.poses[[child] if parent == ANCHOR else [parent, child], :3].mean(axis=0)
+        return parent, child, self.at or joints.as_point(middle)
+
+
+class BallJoint(_NamedJoint):
+    """A shared point, about which the bodies turn freely or against a spring."""
+
+    type: Literal["ball"] = "ball"
+    shift: VaryingTriple = ORIGIN
+    stiffness: NonNegative = 0.0
+    twist_stiffness: NonNegative | None = None
+    axis: Direction | None = None
+    rest: VaryingTriple = ORIGIN
+
+    def build(self, bodies: Bodies) -> Joint:
+        parent, child, at = self.locate(bodies)
+        twisting = self.stiffness if self.twist_stiffness is None else self.twist_stiffness
+        if self.rest != ORIGIN and not (self.stiffness or twisting):
+            raise InputError("'rest' has no effect without a 'stiffness'")
+        start = at if parent == ANCHOR else bodies.poses[parent, :3]
+        axis = self.axis or joints.as_point(bodies.poses[child, :3] - start)
+        if twisting != self.stiffness and not np.any(axis):
+            raise InputError("give the 'axis' about which 'twist_stiffness' acts")
+        ball = Joint(parent, child, at, axis, shift=self.shift)
+        return replace(ball, bending=self.stiffness, twisting=twisting, rest=self.rest)
+
+
+class HingeJoint(_NamedJoint):
+    """A shared axis, about which the bodies turn freely or against a spring."""
+
+    type: Literal["hinge"] = "hinge"
+    axis: Direction
+    stiffness: NonNegative = 0.0
+    rest: Varying = 0.0
+
+    def build(self, bodies: Bodies) -> Joint:
+        if self.rest != 0.0 and not self.stiffness:
+            raise InputError("'rest' has no effect without a 'stiffness'")
+        hinge = joints.hinge(*self.locate(bodies), self.axis)
+        return replace(hinge, twisting=self.stiffness, rest=joints.along(self.axis, self.rest))
+
+
+class MotorJoint(_NamedJoint):
+    """A hinge with a prescribed angle, speed or torque."""
+
+    type: Literal["motor"] = "motor"
+    axis: Direction
+    angle: Varying | None = None
+    speed: Number | None = None
+    torque: Varying | None = None
+
+    @model_validator(mode="after")
+    def _driven_one_way(self) -> Self:
+        if sum(drive is not None for drive in (self.angle, self.speed, self.torque)) != 1:
+            raise InputError("a motor needs exactly one of 'angle', 'speed' and 'torque'")
+        return self
+
+    def build(self, bodies: Bodies) -> Joint:
+        angle = self.angle if self.speed is None else self.speed * TIME
+        motor = joints.hinge(*self.locate(bodies), self.axis, angle)
+        return replace(motor, torque=self.torque or 0.0)
+
+
+class SliderJoint(_NamedJoint):
+    """Motion along an axis without turning, free or prescribed."""
+
+    type: Literal["slider"] = "slider"
+    axis: Direction
+    offset: Varying | None = None
+
+    def build(self, bodies: Bodies) -> Joint:
+        return joints.slider(*self.locate(bodies), self.axis, self.offset)
+
+
+class WeldJoint(_NamedJoint):
+    """No relative motion, but for a prescribed shift."""
+
+    type: Literal["weld"] = "weld"
+    shift: VaryingTriple = ORIGIN
+
+    def build(self, bodies: Bodies) -> Joint:
+        return joints.weld(*self.locate(bodies), self.shift)
+
+
+class PlaneJoint(_NamedJoint):
+    """A point that stays in a plane."""
+
+    type: Literal["plane"] = "plane"
+    normal: Direction
+
+    def build(self, bodies: Bodies) -> Joint:
+        return Joint(*self.locate(bodies), self.normal, held=(2,))
