@@ -10,6 +10,7 @@ namespace hpcartic::bindings {
 
 void bind_topics(nanobind::module_ core) {
   // One line for each file of this folder.
+  HPCARTIC_TOPIC(direct);
   HPCARTIC_TOPIC(machine);
 }
 

@@ -1,5 +1,6 @@
 """What every mobility engine offers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -29,7 +30,8 @@ class Engine(Protocol):
     bit for bit whenever the arguments, ranks and threads are, whatever was computed before.
 
     The caller lifts blobs that overlap the wall to z = a and damps their loads and velocities, so
-    an engine sees no blob below that height.
+    an engine sees no blob below that height. It also changes the units, by powers of two, so that
+    the blob radius and the largest load are near 1.
     """
 
     name: str
@@ -51,3 +53,26 @@ class Engine(Protocol):
 
     def work(self) -> Floats:
         """Give each blob's share of a product's cost, (n,), counted in pair interactions."""
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What an engine can do, and at what cost. Each is listed in `registry.OFFERS`.
+
+    Attributes:
+        geometries: In words for a message, the geometries for which `supports` is true.
+        tightest_tolerance: The engine is never made with a smaller one.
+        seconds: Given the geometry, the tolerance and the numbers of blobs and of targets on all
+            ranks, estimates the time of a flow at the targets, or of a product with forces if
+            there are none. It is for one AVX2 core, since only its ratio to the others matters.
+        create: Makes the engine from the geometry, the tolerance and the communicator.
+        options: The keywords that `create` takes besides, which come from `Mobility`.
+    """
+
+    name: str
+    geometries: str
+    supports: Callable[[Geometry], bool]
+    tightest_tolerance: float
+    seconds: Callable[[Geometry, float, int, int], float]
+    create: Callable[..., Engine]
+    options: tuple[str, ...] = ()

@@ -1,0 +1,105 @@
+// Sums over all pairs, and dense matrices.
+#include "kernels/direct.hpp"
+
+#include "bindings/arrays.hpp"
+#include "kernels/dense.hpp"
+#include "kernels/tiles.hpp"
+
+namespace hpcartic::bindings {
+namespace {
+
+// A column for each blob, with rows for its position, its load and its velocity. It may be a slice
+// of the columns of a larger table.
+using Table = nb::ndarray<double, nb::ndim<2>, nb::device::cpu>;
+
+constexpr int kSummaryColumns = sizeof(TileSummary) / sizeof(double);
+using Summaries = Input<double, -1, kSummaryColumns>;
+
+Block as_block(const Table& table, int loads, int velocities) {
+  const std::int64_t count = static_cast<std::int64_t>(table.shape(1)), stride = table.stride(0);
+  require_shape(table, "a table", {3 + loads + velocities, count});
+  if (count == 0) return {};
+  require(stride >= count && (count == 1 || table.stride(1) == 1),
+          "the rows of a table must be contiguous");
+  double* data = table.data();
+  return {data, loads ? data + 3 * stride : nullptr,
+          velocities ? data + (3 + loads) * stride : nullptr, stride, count};
+}
+
+Block as_blobs(const PairKernel& kernel, const Table& table) {
+  const int components = kernel.torques ? 6 : 3;
+  return as_block(table, components, components);
+}
+
+void make_kernel(PairKernel* kernel, double radius, bool wall, bool torques, bool single) {
+  require(radius > 0, "the radius must be positive");
+  new (kernel) PairKernel{radius, wall, torques, torques, false, single};
+}
+
+void add_flow(PairKernel kernel, Table targets, Table sources, bool points) {
+  kernel.spins = true;
+  kernel.point_targets = points;
+  direct::sum_flow(kernel, as_block(targets, 0, 6), as_block(sources, kernel.torques ? 6 : 3, 0));
+}
+
+void add_mutual_flow(const PairKernel& kernel, Table first, Table second) {
+  direct::sum_mutual_flow(kernel, as_blobs(kernel, first), as_blobs(kernel, second));
+}
+
+void add_own_flow(const PairKernel& kernel, Table blobs) {
+  direct::sum_own_flow(kernel, as_blobs(kernel, blobs));
+}
+
+Result<std::int64_t> tile_order(Points points) {
+  auto order = zeros<std::int64_t>({rows(points)});
+  nb::gil_scoped_release unlocked;
+  order_in_tiles(points.data(), rows(points), order.data());
+  return order;
+}
+
+Result<double> tile_summaries(Points points) {
+  auto tiles = zeros<double>({(rows(points) + kTileSize - 1) / kTileSize, kSummaryColumns});
+  summarise_tiles(points.data(), rows(points), reinterpret_cast<TileSummary*>(tiles.data()));
+  return tiles;
+}
+
+Result<double> tile_crowding(Summaries own, Summaries all, double radius) {
+  auto crowding = zeros<double>({rows(own)});
+  nb::gil_scoped_release unlocked;
+  estimate_crowding(reinterpret_cast<const TileSummary*>(own.data()), rows(own),
+                    reinterpret_cast<const TileSummary*>(all.data()), rows(all), radius,
+                    crowding.data());
+  return crowding;
+}
+
+template <class T>
+void fill_upper_triangle(Points positions, double radius, bool wall, bool torques,
+                         Output<T, -1, -1> matrix) {
+  const std::int64_t size = (torques ? 6 : 3) * rows(positions);
+  require_shape(matrix, "matrix", {size, size});
+  require(radius > 0, "the radius must be positive");
+  fill_mobility({positions.data(), rows(positions), radius, wall, torques}, matrix.data(), size);
+}
+
+}  // namespace
+
+void bind_direct(nb::module_ m) {
+  const nb::call_guard<nb::gil_scoped_release> unlocked;
+  m.attr("TILE_SIZE") = kTileSize;
+  nb::class_<PairKernel>(m, "Kernel")
+      .def("__init__", &make_kernel, "radius"_a, "wall"_a, "torques"_a, "single"_a);
+  m.def("add_flow", &add_flow, "kernel"_a, "targets"_a.noconvert(), "sources"_a.noconvert(),
+        "points"_a, unlocked);
+  m.def("add_mutual_flow", &add_mutual_flow, "kernel"_a, "first"_a.noconvert(),
+        "second"_a.noconvert(), unlocked);
+  m.def("add_own_flow", &add_own_flow, "kernel"_a, "blobs"_a.noconvert(), unlocked);
+  m.def("tile_order", &tile_order, "points"_a);
+  m.def("tile_summaries", &tile_summaries, "points"_a);
+  m.def("tile_crowding", &tile_crowding, "own"_a, "everyone"_a, "radius"_a);
+  m.def("fill_upper_triangle", &fill_upper_triangle<double>, "positions"_a, "radius"_a, "wall"_a,
+        "torques"_a, "matrix"_a.noconvert(), unlocked);
+  m.def("fill_upper_triangle", &fill_upper_triangle<float>, "positions"_a, "radius"_a, "wall"_a,
+        "torques"_a, "matrix"_a.noconvert(), unlocked);
+}
+
+}  // namespace hpcartic::bindings

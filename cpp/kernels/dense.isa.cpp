@@ -1,0 +1,99 @@
+#include "kernels/dense.hpp"
+
+#include <algorithm>
+#include <numbers>
+#include <vector>
+
+#include "kernels/rpy.hpp"
+
+namespace hpcartic::HPCARTIC_ISA {
+namespace {
+
+using V = Vec<double>;
+constexpr int kWidth = kLanes<double>;
+
+// Positions after the lift, and the damping, with room to load a whole vector at the last blob.
+struct LiftedBlobs {
+  explicit LiftedBlobs(const DenseBlobs& blobs) {
+    for (std::int64_t i = 0; i < blobs.count + kWidth; ++i) {
+      const double* position = blobs.positions + 3 * std::min(i, blobs.count - 1);
+      const bool low = blobs.wall && position[2] < blobs.radius;
+      x.push_back(position[0]);
+      y.push_back(position[1]);
+      z.push_back(low ? blobs.radius : position[2]);
+      damping.push_back(low ? position[2] / blobs.radius : 1);
+    }
+  }
+
+  std::vector<double> x, y, z, damping;
+};
+
+// The blocks of blob `source` with a vector of blobs from `first` on, as [column][row][lane].
+template <std::size_t N, bool Wall>
+HPCARTIC_INLINE std::array<std::array<V, N>, N> pair_blocks(const Radius<double>& radius,
+                                                            const LiftedBlobs& blobs,
+                                                            std::int64_t source, std::int64_t first,
+                                                            double scale) {
+  const V heights = load(&blobs.z[first]);
+  Separation<V> r{load(&blobs.x[first]) - blobs.x[source],
+                  load(&blobs.y[first]) - blobs.y[source],
+                  heights - blobs.z[source],
+                  heights,
+                  broadcast(blobs.z[source]),
+                  {}};
+  if constexpr (Wall) r.image = invert(r.image_squared());
+  const auto coupling = couple<Wall, false>(radius, r, couple_near<false>(radius, r));
+  std::array<std::array<V, N>, N> columns{};
+#pragma GCC unroll 6
+  for (std::size_t c = 0; c < N; ++c) {
+    std::array<V, N> unit_load{};
+    unit_load[c] = scale * blobs.damping[source] * load(&blobs.damping[first]);
+    respond<false>(coupling, r, unit_load, columns[c]);
+  }
+  return columns;
+}
+
+template <int N, bool Wall, class T>
+void fill(const DenseBlobs& blobs, T* matrix, std::int64_t leading) {
+  if (blobs.count == 0) return;
+  const LiftedBlobs lifted(blobs);
+  const Radius<double> radius(blobs.radius);
+  const double scale = blobs.scale / (8 * std::numbers::pi);
+  for (std::int64_t source = 0; source < blobs.count; ++source) {
+    for (std::int64_t first = source; first < blobs.count; first += kWidth) {
+      const auto columns = pair_blocks<N, Wall>(radius, lifted, source, first, scale);
+      const bool whole = first > source && first + kWidth <= blobs.count;
+      for (int c = 0; c < N; ++c) {
+        T* entries = matrix + (N * source + c) * leading + N * first;
+        if (whole) {
+          for (int lane = 0; lane < kWidth; ++lane) {
+            for (int row = 0; row < N; ++row) entries[N * lane + row] = T(columns[c][row][lane]);
+          }
+        } else {
+          const std::int64_t end = N * std::min<std::int64_t>(kWidth, blobs.count - first);
+          for (int k = first == source ? c : 0; k < end; ++k) {
+            entries[k] = T(columns[c][k % N][k / N]);
+          }
+        }
+      }
+    }
+  }
+}
+
+template <class T>
+auto choose(const DenseBlobs& blobs) {
+  if (blobs.torques) return blobs.wall ? fill<6, true, T> : fill<6, false, T>;
+  return blobs.wall ? fill<3, true, T> : fill<3, false, T>;
+}
+
+}  // namespace
+
+void fill_mobility_double(const DenseBlobs& blobs, double* matrix, std::int64_t leading) {
+  choose<double>(blobs)(blobs, matrix, leading);
+}
+
+void fill_mobility_float(const DenseBlobs& blobs, float* matrix, std::int64_t leading) {
+  choose<float>(blobs)(blobs, matrix, leading);
+}
+
+}  // namespace hpcartic::HPCARTIC_ISA

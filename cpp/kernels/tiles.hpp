@@ -1,0 +1,23 @@
+// Groups of nearby blobs, on which single precision is both accurate and fast.
+#pragma once
+
+#include <cstdint>
+
+namespace hpcartic {
+
+// Orders points (count, 3) so that each run of kTileSize is compact, by bisection.
+void order_in_tiles(const double* points, std::int64_t count, std::int64_t* order);
+
+// A tile's centre, the mean squared distance of its points from it, and their number.
+struct TileSummary {
+  double centre[3], variance, count;
+};
+
+// Summarises each run of kTileSize points (count, 3).
+void summarise_tiles(const double* points, std::int64_t count, TileSummary* tiles);
+
+// For a blob in each of the `own` tiles, estimates the sum over all blobs of (radius / r)^2.
+void estimate_crowding(const TileSummary* own, std::int64_t own_count, const TileSummary* all,
+                       std::int64_t all_count, double radius, double* crowding);
+
+}  // namespace hpcartic

@@ -1,0 +1,196 @@
+"""The direct engine: every pair of blobs, evaluated once.
+
+The core works on tables with a column for each blob, and rows for its position, its load and its
+velocity. Over MPI each rank takes its own pairs, and its pairs with the next half of the ring of
+ranks. The loads of those visitors arrive, and their velocities go back, while it works on its own.
+"""
+
+import math
+
+import numpy as np
+
+from hpcartic._core import direct as core
+from hpcartic.arrays import Floats, Indices
+from hpcartic.mobility.engine import Geometry, Offer
+from hpcartic.parallel.communicator import Communicator
+
+_UNIT = 1 / (8 * math.pi)
+
+# A bound on the rounding error in single precision, relative to the terms that are summed.
+_SINGLE_ERROR = 2e-7
+# In blob radii: beyond this, powers of a distance leave the range of a float.
+_SINGLE_REACH = 1e9
+
+
+class DirectEngine:
+    """Exact sums in free space and above a wall, at a cost that grows as N^2."""
+
+    name = "direct"
+
+    def __init__(self, geometry: Geometry, tolerance: float, comm: Communicator) -> None:
+        self._geometry = geometry
+        self._comm = comm
+
+    def set_positions(self, positions: Floats) -> None:
+        self._order = core.tile_order(positions)
+        self._positions = positions[self._order]
+        self._counts = self._comm.stack(len(positions))
+        self._visitors, self._hosts = _plan_visits(self._counts, self._comm.rank)
+        self._visitor_positions = _empty_blocks(self._visitors, 3)
+        self._comm.start_transfer(self._to_hosts(self._positions), self._visitor_positions)()
+        self._crowding = self._estimate_crowding()
+
+    def apply(self, loads: Floats, tolerance: float) -> Floats:
+        loads = loads[self._order]
+        velocities = self._try_single(loads, tolerance)
+        if velocities is None:
+            velocities = self._sum_pairs(loads, single=False)
+        return _unsort(velocities, self._order)
+
+    def flow(self, loads: Floats, targets: Floats, target_radius: float) -> Floats:
+        comm = self._comm
+        kernel = self._kernel(loads, single=False)
+        order = core.tile_order(targets)
+        table = _table(targets[order], extra_rows=6)
+        own = sources = _table(self._positions, loads[self._order])
+        for step in range(1, comm.size):
+            origin = (comm.rank + step) % comm.size
+            following = np.empty((len(own), self._counts[origin]))
+            wait = comm.start_transfer({(comm.rank - step) % comm.size: own}, {origin: following})
+            core.add_flow(kernel, table, sources, points=target_radius == 0)
+            wait()
+            sources = following
+        core.add_flow(kernel, table, sources, points=target_radius == 0)
+        return _unsort(_UNIT * table[3:].T, order)
+
+    def work(self) -> Floats:
+        return np.full(len(self._positions), self._counts.sum() / 2)
+
+    def _try_single(self, loads: Floats, tolerance: float) -> Floats | None:
+        """Sum in single precision, unless the terms cancel so far that it misses the tolerance."""
+        if tolerance < _SINGLE_ERROR or self._crowding is None:
+            return None
+        velocities = self._sum_pairs(loads, single=True)
+        own_mobility = _UNIT / self._geometry.blob_radius
+        terms = own_mobility**2 * np.einsum("i,ij,ij", self._crowding, loads, loads)
+        terms, result = self._comm.sum([terms, np.einsum("ij,ij", velocities, velocities)])
+        return velocities if _SINGLE_ERROR**2 * terms <= tolerance**2 * result else None
+
+    def _estimate_crowding(self) -> Floats | None:
+        """Give the squared norm of each blob's column of M, roughly, in units of 1/(8 pi a)^2.
+
+        The answer is None if the cloud is too large for single precision.
+        """
+        radius = self._geometry.blob_radius
+        own = core.tile_summaries(self._positions)
+        padded = np.zeros((math.ceil(self._counts.max() / core.TILE_SIZE), own.shape[1]))
+        padded[: len(own)] = own
+        tiles = self._comm.stack(padded).reshape(-1, own.shape[1])
+        tiles = tiles[tiles[:, 4] > 0]
+        if len(tiles) == 0:
+            return None
+        reach = np.ptp(tiles[:, :3], axis=0).max() + math.sqrt(tiles[:, 3].max())
+        if reach + self._geometry.wall * tiles[:, 2].max() > _SINGLE_REACH * radius:
+            return None
+        crowding = (4 / 3) ** 2 + core.tile_crowding(own, tiles, radius)
+        return np.repeat(crowding, core.TILE_SIZE)[: len(self._positions)]
+
+    def _sum_pairs(self, loads: Floats, single: bool) -> Floats:
+        kernel = self._kernel(loads, single)
+        width = loads.shape[1]
+        own = _table(self._positions, loads, extra_rows=width)
+        if self._comm.size == 1:
+            core.add_own_flow(kernel, own)
+            return _UNIT * own[-width:].T
+
+        half = _half(len(loads))
+        visitor_loads = _empty_blocks(self._visitors, width)
+        wait = self._comm.start_transfer(self._to_hosts(loads), visitor_loads)
+        core.add_own_flow(kernel, own[:, :half])
+        core.add_own_flow(kernel, own[:, half:])
+        wait()
+        returned = _empty_blocks(self._hosts, width)
+        wait = self._comm.start_transfer(self._meet_visitors(kernel, own, visitor_loads), returned)
+        core.add_mutual_flow(kernel, own[:, :half], own[:, half:])
+        wait()
+        velocities = own[-width:].T
+        for terms in returned.values():
+            velocities[: len(terms)] += terms
+        return _UNIT * velocities
+
+    def _meet_visitors(
+        self, kernel: core.Kernel, own: Floats, visitor_loads: dict[int, Floats]
+    ) -> dict[int, Floats]:
+        """Add the visitors' flow to the own table, and give the velocities that go back."""
+        velocities = {}
+        for rank, loads in visitor_loads.items():
+            width = loads.shape[1]
+            visitors = _table(self._visitor_positions[rank], loads, extra_rows=width)
+            # A rank that is both host and visitor has already met the blobs that it was sent.
+            met = self._hosts[rank] if rank in self._hosts and rank < self._comm.rank else 0
+            core.add_mutual_flow(kernel, own[:, met:], visitors)
+            velocities[rank] = np.ascontiguousarray(visitors[-width:].T)
+        return velocities
+
+    def _to_hosts(self, rows: Floats) -> dict[int, Floats]:
+        return {rank: rows[:count] for rank, count in self._hosts.items()}
+
+    def _kernel(self, loads: Floats, single: bool) -> core.Kernel:
+        geometry = self._geometry
+        return core.Kernel(geometry.blob_radius, geometry.wall, loads.shape[1] == 6, single)
+
+
+def _plan_visits(counts: Indices, rank: int) -> tuple[dict[int, int], dict[int, int]]:
+    """Say how many blobs visit this rank from each other one, and how many go to each host.
+
+    Opposite ranks of an even ring share their pairs: the higher sends only its first half.
+    """
+    size = len(counts)
+
+    def visiting(guest: int, host: int) -> int:
+        halved = 2 * (guest - host) == size
+        return _half(int(counts[guest])) if halved else int(counts[guest])
+
+    steps = range(1, size // 2 + 1)
+    guests = [(rank + step) % size for step in steps]
+    hosts = [(rank - step) % size for step in steps]
+    return {g: visiting(g, rank) for g in guests}, {h: visiting(rank, h) for h in hosts}
+
+
+def _half(count: int) -> int:
+    return round(count / (2 * core.TILE_SIZE)) * core.TILE_SIZE
+
+
+def _empty_blocks(counts: dict[int, int], width: int) -> dict[int, Floats]:
+    return {rank: np.empty((count, width)) for rank, count in counts.items()}
+
+
+def _table(*columns: Floats, extra_rows: int = 0) -> Floats:
+    """Stack arrays (n, k) as the rows of a table, with rows of zeros below."""
+    filled = sum(array.shape[1] for array in columns)
+    table = np.zeros((filled + extra_rows, len(columns[0])))
+    np.concatenate([array.T for array in columns], out=table[:filled])
+    return table
+
+
+def _unsort(rows: Floats, order: Indices) -> Floats:
+    unsorted = np.empty(rows.shape)
+    unsorted[order] = rows
+    return unsorted
+
+
+def _seconds(geometry: Geometry, tolerance: float, blobs: int, targets: int) -> float:
+    pair = 2.8e-9 if geometry.wall else 1.3e-9
+    if targets:
+        return 1.5 * pair * blobs * targets
+    return pair * blobs**2 / 2 * (0.5 if tolerance >= 5 * _SINGLE_ERROR else 1)
+
+
+DIRECT = Offer(
+    name="direct",
+    geometries="free space, or a wall, with no period",
+    supports=lambda geometry: not any(geometry.period),
+    tightest_tolerance=0.0,
+    seconds=_seconds,
+    create=DirectEngine,
+)

@@ -1,0 +1,190 @@
+"""The blob mobility, as the solver and users see it."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcartic.arrays import Floats
+from hpcartic.errors import InputError, InputWarning
+from hpcartic.mobility import arguments
+from hpcartic.mobility.engine import Engine, Geometry, Offer
+from hpcartic.mobility.registry import suitable_offers
+
+
+class Mobility:
+    """The Rotne-Prager-Yamakawa mobility M of equal blobs: velocities from loads.
+
+    Each rank passes its own blobs, perhaps none. The constructor and all methods are collective,
+    and a bad argument on one rank raises `ValueError` on all.
+
+    Args:
+        wall: Whether z = 0 is a no-slip wall, with the fluid above. A blob with z < a is
+            evaluated at z = a, with its rows and columns of M scaled by z / a.
+        period: The box's sides; 0 means not periodic along that axis.
+        tolerance: A bound on the relative error of a product, in the 2-norm.
+        engine: "direct", "fmm", "ewald", or "auto" for whichever should be fastest.
+        comm: An mpi4py communicator, or None for this process alone.
+    """
+
+    def __init__(
+        self,
+        blob_radius: float,
+        viscosity: float = 1.0,
+        wall: bool = False,
+        period: Sequence[float] = (0, 0, 0),
+        tolerance: float = 1e-6,
+        engine: str = "auto",
+        comm: Any = None,
+    ) -> None:
+        self._comm = arguments.communicator(comm)
+        with self._comm.together():
+            self._radius = arguments.positive("blob_radius", blob_radius)
+            self._viscosity = arguments.positive("viscosity", viscosity)
+            self._tolerance = arguments.positive("tolerance", tolerance, below=1)
+            # Engines work in units near the blob radius, so that SI magnitudes fit in a float.
+            self._length = _power_of_two(self._radius)
+            x, y, z = (side / self._length for side in arguments.periods(period))
+            wall = arguments.flag("wall", wall)
+            self._geometry = Geometry(self._radius / self._length, wall, (x, y, z))
+            self._offers = suitable_offers(engine, self._geometry, self._tolerance)
+        self._options: dict[str, Any] = {}
+        self._engines: dict[str, Engine] = {}
+        self._placed: set[str] = set()
+        self._positions: Floats | None = None
+        self._total = 0
+        self._settle_for_what_is_reachable()
+
+    @property
+    def engine(self) -> str:
+        """The engine's name. Under "auto" it depends on the number of blobs in `set_positions`."""
+        return self._cheapest().name
+
+    def set_positions(self, positions: ArrayLike) -> None:
+        """Place this rank's blobs, (n, 3). With periods, they need not be wrapped."""
+        with self._comm.together():
+            points = arguments.points("positions", positions, self._geometry.wall)
+        self._positions, self._damping = self._lift(points / self._length)
+        self._total = int(self._comm.sum(len(points)))
+        self._placed.clear()
+        self._prepare(self._cheapest())
+
+    def apply(self, loads: ArrayLike, tolerance: float | None = None) -> Floats:
+        """Map forces (n, 3) to velocities, or forces and torques (n, 6) to velocities and spins.
+
+        Args:
+            tolerance: A looser bound for this product alone, which may make it cheaper.
+        """
+        with self._comm.together():
+            checked = self._check_loads(loads)
+            looser = 0.0 if tolerance is None else arguments.positive("tolerance", tolerance)
+        scaled, force, looser = self._agree(checked, looser)
+        if force == 0:
+            return np.zeros_like(scaled)
+        engine = self._prepare(self._cheapest())
+        velocities = engine.apply(scaled, max(looser, self._tolerance))
+        return self._to_user_units(velocities, force, self._damping)
+
+    def flow(self, loads: ArrayLike, targets: ArrayLike, target_radius: float = 0.0) -> Floats:
+        """Give the velocity and the spin (half the vorticity), (m, 6), at this rank's targets.
+
+        Args:
+            targets: Positions (m, 3) of points or blobs that carry no load.
+            target_radius: 0 for points, or the blob radius.
+        """
+        with self._comm.together():
+            checked = self._check_loads(loads)
+            points = arguments.points("targets", targets, self._geometry.wall) / self._length
+            if np.ndim(target_radius) != 0 or target_radius not in (0, self._radius):
+                raise InputError(
+                    f"target_radius must be 0 or the blob radius, not {target_radius!r}"
+                )
+        scaled, force, _ = self._agree(checked, 0.0)
+        target_count = int(self._comm.sum(len(points)))
+        if force == 0 or target_count == 0:
+            return np.zeros((len(points), 6))
+        points, damping = self._lift(points) if target_radius else (points, None)
+        engine = self._prepare(self._cheapest(target_count))
+        velocities = engine.flow(scaled, points, target_radius / self._length)
+        return self._to_user_units(velocities, force, damping)
+
+    def work(self) -> Floats:
+        """Give each blob's share of a product's cost, (n,), for balancing the ranks."""
+        self._placed_positions()
+        return self._prepare(self._cheapest()).work()
+
+    def _settle_for_what_is_reachable(self) -> None:
+        offer = self._offers[0]
+        if self._tolerance < offer.tightest_tolerance:
+            if self._comm.is_root:
+                message = (
+                    f"the engine {offer.name} reaches a relative error of "
+                    f"{offer.tightest_tolerance:g} at best, not {self._tolerance:g}"
+                )
+                warnings.warn(message, InputWarning, stacklevel=3)
+            self._tolerance = offer.tightest_tolerance
+
+    def _cheapest(self, target_count: int = 0) -> Offer:
+        problem = (self._geometry, self._tolerance, self._total, target_count)
+        if len(self._offers) == 1:
+            return self._offers[0]
+        return min(self._offers, key=lambda offer: offer.seconds(*problem))
+
+    def _prepare(self, offer: Offer) -> Engine:
+        """Give the engine, with the present positions set."""
+        if offer.name not in self._engines:
+            options = {key: self._options[key] for key in offer.options}
+            engine = offer.create(self._geometry, self._tolerance, self._comm, **options)
+            self._engines[offer.name] = engine
+        if offer.name not in self._placed:
+            self._engines[offer.name].set_positions(self._placed_positions())
+            self._placed.add(offer.name)
+        return self._engines[offer.name]
+
+    def _placed_positions(self) -> Floats:
+        if self._positions is None:
+            raise InputError("the blobs have no positions yet: call set_positions first")
+        return self._positions
+
+    def _check_loads(self, loads: ArrayLike) -> Floats:
+        return arguments.rows("loads", loads, (3, 6), len(self._placed_positions()))
+
+    def _lift(self, points: Floats) -> tuple[Floats, Floats | None]:
+        """Raise blobs out of the wall, in place, and give their damping if any was in it."""
+        radius = self._geometry.blob_radius
+        heights = points[:, 2]
+        if not self._geometry.wall or heights.min(initial=radius) >= radius:
+            return points, None
+        damping = np.minimum(heights / radius, 1.0)[:, None]
+        np.maximum(heights, radius, out=heights)
+        return points, damping
+
+    def _agree(self, loads: Floats, tolerance: float) -> tuple[Floats, float, float]:
+        """Give the damped loads in the engines' units, the unit of force, and one tolerance."""
+        scaled = loads.copy() if self._damping is None else loads * self._damping
+        scaled[:, 3:] /= self._length
+        count, width = scaled.shape
+        own = [np.abs(scaled).max(initial=0), -tolerance, width == 6, width == 3 and count > 0]
+        largest, least_tolerance, torques, forces_alone = self._comm.max(own)
+        if torques and forces_alone:
+            raise InputError("loads must have the same number of columns on all ranks")
+        if count == 0:
+            scaled = np.empty((0, 6 if torques else 3))
+        if largest == 0:
+            return scaled, 0.0, -least_tolerance
+        force = _power_of_two(largest)
+        scaled /= force
+        return scaled, force, float(-least_tolerance)
+
+    def _to_user_units(self, velocities: Floats, force: float, damping: Floats | None) -> Floats:
+        result = velocities * (force / self._length / self._viscosity)
+        result[:, 3:] /= self._length
+        return result if damping is None else result * damping
+
+
+def _power_of_two(value: float) -> float:
+    """Round down to a power of two, by which one can divide without error."""
+    return math.ldexp(0.5, math.frexp(value)[1])
