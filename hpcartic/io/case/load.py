@@ -25,7 +25,9 @@ def load_case(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Ca
     path = Path(path)
     text = read_text(path)
     if path.suffix.lower() != ".toml" and not _TOML_LINE.search(text):
-        raise InputError(f"{path} is not a TOML case")
+        from hpcartic.io.legacy.reader import load_legacy
+
+        return load_legacy(path, overrides)
     with located(str(path)):
         return case_from_document(_parse_toml(text), overrides, Files([path.parent, Path()]))
 

@@ -48,6 +48,7 @@ class FluidKeys(Keys):
     wall: Flag = False
     period: Annotated[tuple[NonNegative, NonNegative, NonNegative], list_of(3)] = _ZERO
     flow: FlowKeys = Field(default_factory=FlowKeys)
+    in_plane: Flag = False
 
 
 class TimeKeys(Keys):
@@ -117,10 +118,13 @@ class LegacyKeys(Keys):
     Attributes:
         problem: The static scheme to solve, instead of taking steps.
         plot_velocity_field: The grid's lower end, upper end and cells, along each axis.
+        save_rotation: False repeats the first orientations in every frame, as the original does
+            for free rollers.
     """
 
     output_name: _Path = "run"
     save_clones: Literal["one_file_per_step", "one_file"] = "one_file_per_step"
+    save_rotation: Flag = True
     problem: Literal["mobility", "resistance", "body_mobility"] | None = None
     plot_velocity_field: Annotated[tuple[_Axis, _Axis, _Axis], list_of(3)] | None = None
 

@@ -1,0 +1,212 @@
+"""A legacy input file: lines of `key value...`, each value read with its line at hand."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from hpcartic.errors import InputError
+from hpcartic.io.text import (
+    Lines,
+    find_file,
+    located,
+    nearest,
+    shown,
+    split_fields,
+    suggestion,
+    to_number,
+    to_whole_number,
+    warn,
+)
+
+BODY_KEYS = ("structure", "obstacle", "articulated")
+GO_ON = "ignore_user_defined_functions"
+
+_DEFAULTS = {
+    "scheme": "deterministic_forward_euler",
+    "dt": "0",
+    "n_steps": "0",
+    "n_save": "1",
+    "initial_step": "0",
+    "eta": "1",
+    "blob_radius": "1",
+    "g": "1",
+    "kT": "1",
+    "repulsion_strength": "1",
+    "debye_length": "1",
+    "repulsion_strength_wall": "1",
+    "debye_length_wall": "1",
+    "blob_blob_force_implementation": "None",
+    "body_body_force_torque_implementation": "None",
+    "mobility_blobs_implementation": "python",
+    "mobility_vector_prod_implementation": "python",
+    "domain": "single_wall",
+    "periodic_length": "0 0 0",
+    "solver_tolerance": "1e-8",
+    "nonlinear_solver_tolerance": "1e-8",
+    "omega_one_roller": "0 0 0",
+    "free_kinematics": "True",
+    "hydro_interactions": "1",
+    "force_file": "None",
+    "velocity_file": "None",
+    "plot_velocity_field": "None",
+    "tracer_radius": "0",
+    "output_name": "run",
+    "save_clones": "one_file_per_step",
+    "save_body_mobility": "False",
+    "save_blobs_mobility": "False",
+    "call_HydroGrid": "False",
+    GO_ON: "False",
+}
+# These tune the original's own solver, or belong to physics that another key must switch on.
+_WITHOUT_EFFECT = (
+    *("update_PC", "seed", "random_state", "rf_delta", "n_relaxation", "tilt_angle", "slip_file"),
+    *("save_velocities", "green_particles", "cells", "sample_HydroGrid", "save_HydroGrid"),
+    *("background_Laplace", "diffusion_coefficient", "plot_concentration_field"),
+    *("repulsion_strength_firm", "firm_delta", "Lub_Cut", "zmin", "zmax", "domType"),
+)
+KEYS = (*BODY_KEYS, *_DEFAULTS, *_WITHOUT_EFFECT)
+
+_KEY_AND_VALUE = re.compile(r'"?([^\s=:,;"]*)"?\s*[=:,;]?\s*(.*)')
+
+
+def file_names(text: str) -> list[str]:
+    """Split a line into names of files. One in quotes may hold spaces."""
+    words = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^\s"]+)', text)]
+    if len(words) == 1 and '"' not in text:
+        words = re.split("[,;]", words[0])
+    return [word.strip(",;") for word in words if word.strip(",;")]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A key's value, and where it was given."""
+
+    key: str
+    text: str
+    origin: str
+
+    @property
+    def where(self) -> str:
+        """Begin a message about it."""
+        return f"{self.origin}: {self.key}"
+
+    @property
+    def files(self) -> list[str]:
+        """The files that it names."""
+        return file_names(self.text)
+
+
+class Options:
+    """The keys of one input file, with the original's defaults.
+
+    Args:
+        overrides: Keys and values that count as further lines.
+    """
+
+    def __init__(self, lines: Lines, overrides: Iterable[tuple[str, str]] = ()) -> None:
+        self.path = lines.path
+        self.folders = (Path(), lines.path.parent)
+        self.bodies: list[Entry] = []
+        self._entries: dict[str, Entry] = {}
+        entries = [_entry(text, lines.where(index)) for index, text in enumerate(lines.texts)]
+        for key, text in overrides:
+            if key not in KEYS:
+                raise InputError(f"--set: unknown key {shown(key)}; {suggestion(key, KEYS)}")
+            entries.append(Entry(key, text.strip("[]"), "--set"))
+        if not any(entry.key in BODY_KEYS for entry in entries):
+            raise InputError(
+                f"{self.path} has no bodies; expected [[population]] in a TOML case, or a line "
+                "'structure', 'obstacle' or 'articulated' in a RigidMultiblobsWall input"
+            )
+        for entry in entries:
+            self._add(entry)
+        self.bodies.sort(key=lambda entry: BODY_KEYS.index(entry.key))
+
+    def _add(self, entry: Entry) -> None:
+        if entry.key not in KEYS:
+            match = nearest(entry.key, KEYS)
+            hint = f"; did you mean '{match}'?" if match else ""
+            warn(f"{entry.origin}: the unknown key {shown(entry.key)} is ignored{hint}")
+        elif not entry.text.strip("\"' "):
+            raise InputError(f"{entry.where}: its value is missing")
+        elif entry.key in BODY_KEYS:
+            self.bodies.append(entry)
+        else:
+            self._entries[entry.key] = entry
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._entries
+
+    def __getitem__(self, key: str) -> Entry:
+        return self._entries.get(key) or Entry(key, _DEFAULTS[key], f"{self.path}, by default")
+
+    def refusal(self, key: str, cause: str) -> InputError:
+        """Make the error for a key's value."""
+        return InputError(f"{self[key].where}: {cause}")
+
+    def warn(self, key: str, cause: str) -> None:
+        """Warn about a key's value."""
+        warn(f"{self[key].where}: {cause}")
+
+    def word(self, key: str) -> str:
+        """Read a value that is text."""
+        return self[key].text.strip("\"'")
+
+    def is_none(self, key: str) -> bool:
+        """Tell whether a key is switched off."""
+        return self.word(key).lower() == "none"
+
+    def choice(self, key: str, choices: Sequence[str]) -> str:
+        """Read one of some words, in upper or lower case."""
+        word = self.word(key)
+        for choice in choices:
+            if choice.lower() == word.lower():
+                return choice
+        raise self.refusal(key, f"{shown(word)} is not known; {suggestion(word, choices)}")
+
+    def flag(self, key: str) -> bool:
+        """Read True or False."""
+        return self.choice(key, ("True", "False")) == "True"
+
+    def numbers(self, key: str, count: int) -> list[float]:
+        """Read so many numbers."""
+        with located(self[key].where):
+            fields = [self.word(key)] if count == 1 else split_fields(self[key].text)
+            if len(fields) != count:
+                raise InputError(f"expected {count} numbers, not {shown(self[key].text)}")
+            return [to_number(field) for field in fields]
+
+    def number(self, key: str) -> float:
+        """Read one number."""
+        return self.numbers(key, 1)[0]
+
+    def positive(self, key: str) -> float:
+        """Read a number above zero."""
+        if self.number(key) <= 0:
+            raise self.refusal(key, f"expected a positive number, not {self[key].text}")
+        return self.number(key)
+
+    def whole(self, key: str, least: int = 0) -> int:
+        """Read an integer."""
+        with located(self[key].where):
+            value = to_whole_number(self.word(key))
+        if value < least:
+            raise self.refusal(key, f"expected {least} or more, not {value}")
+        return value
+
+    @property
+    def output_name(self) -> str:
+        """What the names of output files begin with."""
+        return self.word("output_name").replace("\\", "/")
+
+    def find(self, name: str, entry: Entry) -> Path:
+        """Find a file from the working directory, as the original does, or else the input's."""
+        with located(entry.where):
+            return find_file(name, self.folders)
+
+
+def _entry(text: str, origin: str) -> Entry:
+    parts = _KEY_AND_VALUE.fullmatch(text)
+    assert parts is not None
+    return Entry(parts[1], parts[2].rstrip(",; \t"), origin)

@@ -1,0 +1,77 @@
+"""The Python files with which users patch the original. They are parsed here, and never run."""
+
+import ast
+import warnings
+from pathlib import Path
+
+from hpcartic.errors import InputError
+from hpcartic.io.legacy.bodies import unread_files
+from hpcartic.io.legacy.options import GO_ON, Options
+from hpcartic.io.legacy.schemes import Scheme
+from hpcartic.io.text import read_text, warn
+
+_OUR_WAY = "hpcartic takes forces and slip of your own as Python functions (docs/migrating.md)"
+_BODY_PAIRS = {"body_body_force_torque", "calc_body_body_forces_torques_python"}
+_BLOB_PAIRS = {"blob_blob_force", "calc_blob_blob_forces_python"}
+# The original has these, and no longer calls them.
+_NEVER_CALLED = {"blob_external_force", "blob_external_torque", "plot_velocity_field_shell"}
+
+
+def check_user_functions(options: Options, scheme: Scheme) -> None:
+    """Warn of each such file, and refuse an input that relies on one, unless told to go on."""
+    blob_forces = options.word("blob_blob_force_implementation")
+    if path := _find("user_defined_functions.py", options):
+        _report(path, _reliance(path, options, scheme), options)
+    for library in ("numba", "pycuda"):
+        if library in blob_forces and (path := _find(f"forces_{library}_user_defined.py", options)):
+            _report(path, f"it replaces the blob forces of {blob_forces}", options)
+
+
+def _find(name: str, options: Options) -> Path | None:
+    return next((folder / name for folder in options.folders if (folder / name).is_file()), None)
+
+
+def _report(path: Path, reliance: str | None, options: Options) -> None:
+    if reliance is None:
+        warn(f"{path} is not run, and this input does not seem to rely on it; {_OUR_WAY}")
+    elif options.flag(GO_ON):
+        warn(f"{path} is not run, although {reliance}; {_OUR_WAY}")
+    else:
+        raise InputError(
+            f"{options.path} relies on {path}, which is not run: {reliance}. {_OUR_WAY}. "
+            f"To go on without it, add --set {GO_ON}=True"
+        )
+
+
+def _reliance(path: Path, options: Options, scheme: Scheme) -> str | None:
+    """Say why the original's result for this input would depend on the file, if it would."""
+    unused = set(_NEVER_CALLED)
+    if options.is_none("body_body_force_torque_implementation") or scheme.rollers:
+        unused |= _BODY_PAIRS
+    if options.word("blob_blob_force_implementation") != "python":
+        unused |= _BLOB_PAIRS
+    if replaced := sorted(_replaced_functions(path) - unused):
+        return f"it replaces {', '.join(replaced)}"
+    if not scheme.rollers and any(options.numbers("omega_one_roller", 3)):
+        return f"nothing else reads omega_one_roller in the scheme {scheme.name}"
+    if files := [name for entry in options.bodies for name in unread_files(entry)]:
+        return f"nothing else reads {files[0]}"
+    return None
+
+
+def _replaced_functions(path: Path) -> set[str]:
+    """Find the assignments such as `multi_bodies_functions.name = ...` outside functions."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            pending: list[ast.AST] = [ast.parse(read_text(path))]
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        return set()
+    names = set()
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            names.add(node.attr)
+        elif not isinstance(node, ast.FunctionDef | ast.ClassDef):
+            pending.extend(ast.iter_child_nodes(node))
+    return names
