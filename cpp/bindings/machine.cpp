@@ -16,6 +16,17 @@ void set_thread_count(int count) {
   omp_set_num_threads(count);
 }
 
+// The processors that OpenMP binds its threads to; none if it does not bind them.
+std::vector<int> bound_processors() {
+  std::vector<int> processors;
+  for (int place = 0; place < omp_get_num_places(); ++place) {
+    const std::size_t known = processors.size();
+    processors.resize(known + omp_get_place_num_procs(place));
+    omp_get_place_proc_ids(place, processors.data() + known);
+  }
+  return processors;
+}
+
 std::pair<int, Result<double>> probe(Input<double, -1> x, bool single) {
   require(rows(x) % 16 == 0, "the length of x must be a multiple of 16");
   auto results = zeros<double>({rows(x), kProbeColumns});
@@ -31,6 +42,7 @@ void bind_machine(nb::module_ m) {
   m.def("select_instruction_set", &select_isa, "name"_a);
   m.def("thread_count", [] { return omp_get_max_threads(); });
   m.def("set_thread_count", &set_thread_count, "count"_a);
+  m.def("bound_processors", &bound_processors);
   m.def("probe_vectors", &probe, "x"_a, "single"_a);
 }
 

@@ -13,6 +13,7 @@ from hpcartic.errors import InputError, InputWarning
 from hpcartic.mobility import arguments
 from hpcartic.mobility.engine import Engine, Geometry, Offer
 from hpcartic.mobility.registry import suitable_offers
+from hpcartic.parallel.runtime import avoid_oversubscription
 
 
 class Mobility:
@@ -51,6 +52,7 @@ class Mobility:
             wall = arguments.flag("wall", wall)
             self._geometry = Geometry(self._radius / self._length, wall, (x, y, z))
             self._offers = suitable_offers(engine, self._geometry, self._tolerance)
+        avoid_oversubscription(self._comm)
         self._options: dict[str, Any] = {}
         self._engines: dict[str, Engine] = {}
         self._placed: set[str] = set()

@@ -1,0 +1,107 @@
+"""The job that this process belongs to: its ranks, its threads and its instruction set."""
+
+import os
+import sys
+from functools import cache
+from importlib.util import find_spec
+
+from hpcartic._core import machine
+from hpcartic.errors import InputError
+from hpcartic.parallel.communicator import Communicator
+from hpcartic.parallel.cores import available_cores
+
+# In order of trust: mpiexec may itself run inside a SLURM step. SLURM_NTASKS will not do, for a
+# batch script has it too.
+_SIZE_VARIABLES = (
+    "OMPI_COMM_WORLD_SIZE",
+    "PMI_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+)
+# Launchers that tell a process its rank, but not how many there are.
+_RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID", "ALPS_APP_PE")
+_BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+
+_threads_configured = False
+
+
+@cache
+def world() -> Communicator:
+    """Give all the ranks of the job. MPI is not started for a process that runs alone."""
+    size = _launched_size()
+    running = sys.modules.get("mpi4py.MPI")
+    if size == 1 and (running is None or not running.Is_initialized()):
+        return Communicator()
+    missing = [name for name in ("mpi4py", "petsc4py") if find_spec(name) is None]
+    if missing and size != 1:
+        raise InputError(
+            f"this job was started on several ranks, but {' and '.join(missing)} cannot be "
+            "imported, so each rank would run the whole case. Run `make setup` or install the "
+            "extra `mpi`, or start a single process."
+        )
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(f"mpi4py cannot load its MPI library: {error}") from None
+    if size not in (1, None) and MPI.COMM_WORLD.Get_size() == 1:
+        raise InputError(
+            f"this job was started on {size} ranks, but MPI sees each of them alone. Use the "
+            "mpiexec of the MPI that mpi4py was built with, or `srun --mpi=pmix`."
+        )
+    return Communicator(MPI.COMM_WORLD.Dup())
+
+
+def configure_threads(comm: Communicator, threads: int | None = None) -> int:
+    """Set and return this rank's number of threads, for the rest of the process. Collective.
+
+    The default is OMP_NUM_THREADS, or else the rank's share of its node. BLAS gets one thread,
+    because the core calls it from threads of its own.
+    """
+    from threadpoolctl import threadpool_limits
+
+    global _threads_configured
+    cores = available_cores(comm)
+    with comm.together():
+        instruction_set()
+        count = threads or _requested_threads() or cores
+    threadpool_limits(1, user_api="blas")
+    os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))  # for a BLAS that is loaded later
+    machine.set_thread_count(count)
+    _threads_configured = True
+    return count
+
+
+def avoid_oversubscription(comm: Communicator) -> None:
+    """Use no more threads than this rank has cores, unless the user chose a number. Collective."""
+    cores = available_cores(comm)
+    if not _threads_configured and not os.environ.get("OMP_NUM_THREADS"):
+        machine.set_thread_count(min(cores, machine.thread_count()))
+
+
+def thread_count() -> int:
+    """Give the number of threads that the core uses on this rank."""
+    return machine.thread_count()
+
+
+def instruction_set() -> str:
+    """Name the kernels in use: "avx512", "avx2" or "baseline"."""
+    try:
+        return machine.instruction_set()
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _launched_size() -> int | None:
+    """Give the number of ranks that the launcher started, or None if only MPI can tell."""
+    for name in _SIZE_VARIABLES:
+        if os.environ.get(name, "").isdecimal():
+            return int(os.environ[name])
+    return None if any(name in os.environ for name in _RANK_VARIABLES) else 1
+
+
+def _requested_threads() -> int | None:
+    text = os.environ.get("OMP_NUM_THREADS", "").strip()
+    outermost = text.split(",")[0].strip()
+    if text and not (outermost.isdecimal() and 0 < int(outermost) < 2**16):
+        raise InputError(f"OMP_NUM_THREADS must be a number of threads, not {text!r}")
+    return int(outermost) if text else None
