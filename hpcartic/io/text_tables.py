@@ -74,8 +74,9 @@ def skip_titles(lines: Lines) -> Lines:
 def _is_title(text: str) -> bool:
     """Tell words from a row of numbers with a slip of the finger in it, which must be reported."""
     words = text.replace(",", " ").replace(";", " ").replace('"', " ").split()
-    numeric = [is_number(word) or word.lstrip("+-.")[:1].isdigit() for word in words]
-    return not numeric[0] and sum(numeric) <= len(words) / 2
+    numeric = [is_number(word) for word in words]
+    has_a_word = any(word[:1].isalpha() for word in words) or not any(map(str.isdigit, text))
+    return has_a_word and not numeric[0] and sum(numeric) <= len(words) / 2
 
 
 def read_count(lines: Lines, index: int, what: str) -> int:

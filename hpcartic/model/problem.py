@@ -36,6 +36,8 @@ class Fluid:
     Attributes:
         wall: Whether z = 0 is a no-slip wall, with the fluid above.
         period: The box's sides; 0 means not periodic along that axis.
+        in_plane: Whether the mobility of free beads is cut down to the horizontal, as in
+            RigidMultiblobsWall: forces and torques along z drive no flow, and heights are kept.
     """
 
     blob_radius: float
@@ -44,6 +46,7 @@ class Fluid:
     period: tuple[float, float, float] = (0.0, 0.0, 0.0)
     velocity: Vector = ZERO
     gradient: tuple[Vector, Vector, Vector] = (ZERO, ZERO, ZERO)
+    in_plane: bool = False
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
+from hpcartic.io.case import checks
 from hpcartic.io.case.custom import common_blob_radius
 from hpcartic.io.case.poses import GivenPoses
 from hpcartic.io.case.schema import Case, PopulationKeys, RepulsionKeys
@@ -27,6 +28,10 @@ def build_problem(case: Case) -> Problem:
     """Build the models and place their copies. The same case always gives the same problem."""
     fluid = _fluid(case)
     time = TimeSettings(case.time.step or 0.0, case.time.scheme, case.time.first_step)
+    interactions = Interactions(**{name: _repulsion(keys) for name, keys in case.interactions})
+    with located("fluid.flow"):
+        checks.check_fluid(fluid, time.first_step * time.step)
+    checks.check_box(fluid, interactions)
     placed: dict[str, Population] = {}
     for keys in sorted(case.population, key=lambda k: bool(k.place and k.place.avoids_others)):
         with located(f"population.{keys.name}"):
@@ -34,7 +39,7 @@ def build_problem(case: Case) -> Problem:
     return Problem(
         fluid=fluid,
         populations=tuple(placed[keys.name] for keys in case.population),
-        interactions=Interactions(**{name: _repulsion(keys) for name, keys in case.interactions}),
+        interactions=interactions,
         solver=SolverSettings(**dict(case.solver)),
         time=time,
     )
@@ -49,7 +54,9 @@ def _fluid(case: Case) -> Fluid:
         raise InputError("fluid: the key 'blob_radius' is missing, and no model implies one")
     (xx, xy, xz), along_y, along_z = flow.gradient
     gradient = ((xx, xy, xz + flow.shear_rate), along_y, along_z)
-    return Fluid(radius, keys.viscosity, keys.wall, keys.period, flow.velocity, gradient)
+    return Fluid(
+        radius, keys.viscosity, keys.wall, keys.period, flow.velocity, gradient, keys.in_plane
+    )
 
 
 def _repulsion(keys: RepulsionKeys | None) -> Repulsion | None:
@@ -61,11 +68,13 @@ def _population(
 ) -> Population:
     with located("model"):
         assembly = keys.model.build(fluid.blob_radius, time.first_step * time.step)
-    with located("place"):
-        placement = keys.place or GivenPoses(assemblies=np.zeros((1, 3)))
-        poses, anchors = placement.build(assembly, fluid, placed)
     if keys.fixed or keys.velocities is not None:
         assembly = _prescribed(assembly)
+    checks.check_assembly(assembly, fluid, time.first_step * time.step)
+    with located("place"):
+        placement = keys.place or GivenPoses(assemblies=np.zeros((1, 3)))
+        checks.check_size(assembly, placement.copies(len(assembly.shapes)))
+        poses, anchors = placement.build(assembly, fluid, placed)
     return Population(
         name=keys.name,
         assembly=assembly,

@@ -1,6 +1,7 @@
 """Cases as documents: nested dicts and lists of JSON values and NumPy arrays."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,21 +34,26 @@ def case_to_document(case: Case) -> Document:
     return document
 
 
-def to_plain(value: Any, defaults: bool = True) -> Any:
-    """Turn validated keys back into what they could be read from."""
+def to_plain(value: Any, defaults: bool = True, spell: Callable[[Expression], Any] = str) -> Any:
+    """Turn validated keys back into what they could be read from.
+
+    Args:
+        defaults: Whether to keep the keys that have their default values.
+        spell: What to make of an expression.
+    """
     if isinstance(value, Keys):
         fields = type(value).model_fields
         return {
-            key: to_plain(entry, defaults)
+            key: to_plain(entry, defaults, spell)
             for key, entry in value
             if entry is not None
             and (defaults or key == "type" or not _same(entry, fields[key].default))
         }
     if isinstance(value, Mapping):
-        return {key: to_plain(entry, defaults) for key, entry in value.items()}
+        return {key: to_plain(entry, defaults, spell) for key, entry in value.items()}
     if isinstance(value, tuple | list):
-        return [to_plain(entry, defaults) for entry in value]
-    return str(value) if isinstance(value, Expression) else value
+        return [to_plain(entry, defaults, spell) for entry in value]
+    return spell(value) if isinstance(value, Expression) else value
 
 
 def case_from_document(
@@ -90,8 +96,8 @@ def _describe_one(error: Mapping[str, Any], document: Document) -> str:
         cause = f"expected a list of {bound.format_map(error['ctx'])}"
     else:
         expected = _EXPECTED.get(kind, error["msg"].replace("Input should be", "expected"))
-        cause = f"{expected.replace('expected greater', 'expected a number greater')}"
-        cause = f"{cause.replace('expected less', 'expected a number less')}, not {shown(given)}"
+        expected = re.sub("^expected (?=greater|less)", "expected a number ", expected)
+        cause = f"{expected}, not {shown(given)}"
         if kind == "literal_error" and (match := nearest(str(given), expected.split("'")[1::2])):
             cause += f"; did you mean '{match}'?"
     return f"{_key_path(path, document)}: {cause}" if path else cause
@@ -116,7 +122,8 @@ def _label(key: int | str, entry: Any) -> str:
 
 def physics_differences(old: Case, new: Case) -> list[str]:
     """List the keys that differ, but for run length, output, checkpoints and the solver."""
-    return list(_differences(case_to_document(old), case_to_document(new), ""))
+    before, after = (to_plain(case, spell=lambda expression: expression) for case in (old, new))
+    return list(_differences(before, after, ""))
 
 
 def _differences(old: Any, new: Any, path: str) -> Iterator[str]:

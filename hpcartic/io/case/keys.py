@@ -44,9 +44,15 @@ class Keys(BaseModel):
             return table
         for key in table:
             if key not in cls.model_fields:
-                hint = suggestion(str(key), cls.model_fields)
-                raise InputError(f"unknown key {shown(key)}; {hint}")
+                raise InputError(f"unknown key {shown(key)}; {cls._hint(str(key))}")
         return {key: value for key, value in table.items() if value is not None}
+
+    @classmethod
+    def _hint(cls, key: str) -> str:
+        for name, field in cls.model_fields.items():
+            if key in getattr(field.annotation, "model_fields", ()):
+                return f"did you mean '{name}.{key}'?"
+        return suggestion(key, cls.model_fields)
 
 
 def _varying(value: Any) -> Value:

@@ -1,0 +1,46 @@
+"""`hpcartic convert`."""
+
+from pathlib import Path
+
+import click
+
+from hpcartic.cli.options import input_argument, set_option
+from hpcartic.errors import InputError
+
+
+@click.command("convert")
+@input_argument
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The case to write, or its folder. By default INPUT's name with .toml, in this folder.",
+)
+@set_option
+@click.option("--overwrite", is_flag=True, help="Replace files that exist.")
+def command(
+    input_file: Path, output: Path | None, overrides: tuple[str, ...], overwrite: bool
+) -> None:
+    """Turn a RigidMultiblobsWall project into a TOML case.
+
+    The case gives the same trajectory. Its blobs and poses go to files beside it, so it needs
+    nothing of the project's.
+    """
+    from hpcartic.io.case import build_problem, load_case
+    from hpcartic.io.case.writer import save_case
+    from hpcartic.parallel.runtime import world
+
+    comm = world()
+    with comm.together():
+        if not comm.is_root:
+            return
+        case = load_case(input_file, overrides)
+        build_problem(case)
+        path = output or Path()
+        if path.is_dir():
+            path /= f"{input_file.stem}.toml"
+        if path.exists() and path.samefile(input_file):
+            raise InputError(f"{path} is the input itself; choose another name with -o")
+        for file in save_case(case, path, f"Converted from {input_file.name}.", overwrite):
+            click.echo(f"wrote {file}")

@@ -1,0 +1,110 @@
+"""Writing a case as TOML that a person would want to read and edit."""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcartic.arrays import Floats
+from hpcartic.errors import InputError
+from hpcartic.io import atomic
+from hpcartic.io.case.document import to_plain
+from hpcartic.io.case.schema import Case
+from hpcartic.io.text_tables import format_table
+
+_WIDTH = 100
+_MOST_INLINE_ROWS = 4
+_SUFFIXES = {"positions": "vertex", "slip": "slip", "bodies": "clones", "assemblies": "clones"}
+
+
+def save_case(case: Case, path: Path, comment: str = "", overwrite: bool = False) -> list[Path]:
+    """Write a case, with its longer tables of numbers in files beside it, and list the files.
+
+    Keys are left out where they have their defaults. Numbers are written to the last bit.
+    """
+    tables = _Tables(path)
+    document = tables.set_apart(to_plain(case, defaults=False), "", "")
+    heading = [f"# {line}" for line in comment.splitlines()]
+    text = "\n".join([*heading, *_lines({"format": case.format, **document}, "")]) + "\n"
+    files = {**tables.texts, path: text}
+    if not overwrite and (taken := [file for file in files if os.path.lexists(file)]):
+        raise InputError(f"{taken[-1]} exists; choose another name with -o, or add --overwrite")
+    for file, content in files.items():
+        with atomic.writing(file):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            with atomic.replacing(file) as partial:
+                partial.write_text(content, encoding="utf-8")
+    return [path, *tables.texts]
+
+
+@dataclass
+class _Tables:
+    """The files that go with a case. Equal tables share one."""
+
+    case_path: Path
+    texts: dict[Path, str] = field(default_factory=dict)
+    _names: dict[tuple[str, bytes], str] = field(default_factory=dict)
+
+    def set_apart(self, value: Any, key: str, population: str) -> Any:
+        """Replace each array in a document by a list, or by the name of a file."""
+        if isinstance(value, dict):
+            owner = value["name"] if key == "population" else population
+            return {name: self.set_apart(entry, name, owner) for name, entry in value.items()}
+        if isinstance(value, list):
+            return [self.set_apart(entry, key, population) for entry in value]
+        if not isinstance(value, np.ndarray):
+            return value
+        if len(value) <= _MOST_INLINE_ROWS:
+            return value.tolist()
+        return self._file_for(value, _SUFFIXES.get(key, f"{key}.txt"), population)
+
+    def _file_for(self, rows: Floats, suffix: str, population: str) -> str:
+        content = suffix, rows.tobytes()
+        if content not in self._names:
+            stem = f"{self.case_path.stem}.{population}"
+            path, number = self.case_path.with_name(f"{stem}.{suffix}"), 1
+            while path in self.texts:
+                number += 1
+                path = self.case_path.with_name(f"{stem}.{number}.{suffix}")
+            self.texts[path] = format_table(rows, counted=not suffix.endswith(".txt"))
+            self._names[content] = path.name
+        return self._names[content]
+
+
+def _lines(table: dict[str, Any], path: str) -> Iterator[str]:
+    """Write the short keys first, and then a section for each that would not fit on a line."""
+    sections = {}
+    for key, value in table.items():
+        line = f"{key} = {_inline(value)}"
+        fits = len(line) <= _WIDTH
+        is_list = isinstance(value, list)
+        holds_tables = isinstance(value[0] if is_list and value else value, dict)
+        if holds_tables and not (path and fits):
+            sections[f"{path}{key}"] = value
+        elif fits or not is_list:
+            yield line
+        else:
+            yield from [f"{key} = [", *(f"  {_inline(entry)}," for entry in value), "]"]
+    for name, value in sections.items():
+        header = f"[[{name}]]" if isinstance(value, list) else f"[{name}]"
+        for entry in value if isinstance(value, list) else [value]:
+            if entry or name == "legacy":  # which asks for legacy files even when it is empty
+                yield from ["", header, *_lines(entry, f"{name}.")]
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        if value.keys() == {"type"}:
+            return _inline(value["type"])
+        return f"{{ {', '.join(f'{key} = {_inline(entry)}' for key, entry in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, float):
+        text = repr(value)
+        return text if text == "-0.0" else text.removesuffix(".0")
+    # JSON's strings, integers and booleans are TOML's too.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,56 @@
+"""How much memory there is, so that a problem that cannot fit is refused before it is begun."""
+
+import os
+import resource
+import socket
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from hpcartic.errors import InputError
+from hpcartic.parallel.communicator import Communicator
+
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+def format_bytes(count: float) -> str:
+    """Write a size with two or three digits."""
+    power = int(np.clip(np.log10(max(count, 1.0) * 1.001) // 3, 2, 5))
+    return f"{count / 1000**power:.3g} {'MGTP'[power - 2]}B"
+
+
+def memory_of_a_rank(comm: Communicator) -> float:
+    """Give the most bytes that this rank could have: its share of the node, within its limits."""
+    node = zlib.crc32(socket.gethostname().encode())
+    neighbours = np.count_nonzero(comm.stack(node) == node)
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / neighbours]
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if address_space != resource.RLIM_INFINITY:
+        limits.append(address_space)
+    return float(min([*limits, *_cgroup_limits()]))
+
+
+def _cgroup_limits() -> Iterator[int]:
+    """Give the limits that a container or a batch system has set, in either version of cgroups."""
+    with suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if controllers not in ("", "memory"):
+                continue
+            group = Path(name.lstrip("/"))
+            file = "memory.limit_in_bytes" if controllers else "memory.max"
+            for level in (group, *group.parents):
+                with suppress(OSError, ValueError):
+                    yield int((_CGROUPS / controllers / level / file).read_text())
+
+
+def require_memory(needed: float, available: float, what: str, mend: str) -> None:
+    """Raise `InputError` if something needs more bytes than there are."""
+    if needed > available:
+        raise InputError(
+            f"{what} would need about {format_bytes(needed)} of memory, and there is "
+            f"{format_bytes(available)}; {mend}"
+        )
