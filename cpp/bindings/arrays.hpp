@@ -9,6 +9,7 @@
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <type_traits>
 #include <vector>
 
 namespace hpcartic::bindings {
@@ -78,6 +79,16 @@ Result<T> zeros(std::initializer_list<std::int64_t> shape) {
   std::size_t size = 1;
   for (const std::int64_t extent : shape) size *= static_cast<std::size_t>(extent);
   return to_numpy(std::vector<T>(size), shape);
+}
+
+// A new NumPy array that the caller fills, so that its pages are first touched by the threads that
+// use them. NumPy allocates it, and asks for huge pages if it is large. Needs the GIL.
+template <class T>
+Result<T> uninitialised(std::initializer_list<std::int64_t> shape) {
+  nb::list extents;
+  for (const std::int64_t extent : shape) extents.append(extent);
+  const char type[] = {std::is_floating_point_v<T> ? 'f' : 'i', '0' + sizeof(T), '\0'};
+  return nb::cast<Result<T>>(nb::module_::import_("numpy").attr("empty")(extents, +type));
 }
 
 }  // namespace hpcartic::bindings

@@ -13,6 +13,7 @@ void bind_topics(nanobind::module_ core) {
   HPCARTIC_TOPIC(direct);
   HPCARTIC_TOPIC(machine);
   HPCARTIC_TOPIC(neighbours);
+  HPCARTIC_TOPIC(solver);
 }
 
 }  // namespace hpcartic::bindings

@@ -38,7 +38,7 @@ class _TemplateLoads:
             frames = group.mounting.extend(group.bodies(configuration.poses))[:, self._frames]
             values = self._table.values(configuration.time).reshape(-1, 2, 3)
             turned = rotate(frames[:, :, None, 3:], values).reshape(len(group), len(values), 6)
-            np.add.at(group.bodies(loads.body), (slice(None), self._bodies), turned)
+            np.add.at(group.bodies(loads.body).swapaxes(0, 1), self._bodies, turned.swapaxes(0, 1))
         if self._slip.any():
             turns = group.bodies(configuration.rotations)[:, group.assembly.blob_bodies]
             group.blobs(loads.slip)[...] += np.einsum("cbij,bj->cbi", turns, self._slip)

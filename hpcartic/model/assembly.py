@@ -135,12 +135,9 @@ class Assembly:
     def body_lengths(self, blob_radius: float) -> Floats:
         """Give the length that makes each body's spin a speed: its blobs' RMS lever arm."""
         squares = np.bincount(self.blob_bodies, np.sum(self.blobs**2, axis=1)) / self.blob_counts
-        lengths: Floats = np.maximum(np.sqrt(squares), blob_radius)
-        return lengths
+        return np.maximum(np.sqrt(squares), blob_radius)
 
     def blob_offsets(self, rotations: Floats) -> Floats:
         """Turn the blobs by their bodies' matrices (..., bodies, 3, 3), giving (..., blobs, 3)."""
-        turned: Floats = np.einsum(
-            "...bij,bj->...bi", rotations[..., self.blob_bodies, :, :], self.blobs
-        )
+        turned = np.einsum("...bij,bj->...bi", rotations[..., self.blob_bodies, :, :], self.blobs)
         return turned

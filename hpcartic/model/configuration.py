@@ -133,8 +133,7 @@ class Configuration:
 
     def to_laboratory(self, per_blob: Floats) -> Floats:
         """Take a vector for each blob from its body's frame to the laboratory's."""
-        turned: Floats = np.einsum("bij,bj->bi", self.rotations[self.layout.blob_bodies], per_blob)
-        return turned
+        return np.einsum("bij,bj->bi", self.rotations[self.layout.blob_bodies], per_blob)
 
     @cached_property
     def blob_offsets(self) -> Floats:

@@ -57,11 +57,14 @@ class Linearisation:
     rates: Floats
     directions: Floats
 
+    def __getitem__(self, copies: Indices) -> "Linearisation":
+        arrays = (self.gaps, self.jacobian, self.rates, self.directions)
+        return Linearisation(*(array[copies] for array in arrays))
+
     @property
     def widest_gaps(self) -> Floats:
         """Each copy's largest violation."""
-        widest: Floats = np.max(np.abs(self.gaps), axis=1, initial=0.0)
-        return widest
+        return np.max(np.abs(self.gaps), axis=1, initial=0.0)
 
 
 class Constraints:
@@ -70,7 +73,7 @@ class Constraints:
     Attributes:
         row_bodies: (rows, 2). A row that has one body names it twice, with zeros the second time.
         row_links: The link of each link row.
-        steady_rows: The rows whose dependence on the bodies' positions never changes.
+        steady_rows: The link rows whose direction is fixed in the laboratory.
         scales: (bodies, 6), which turn velocities and spins into speeds.
     """
 
@@ -100,12 +103,10 @@ class Constraints:
         self._drives = TimeTable([[value] for _, _, value in driven], 1)
 
         ends = self._ends[self.row_links]
-        self._is_body = ends >= 0
-        link_bodies = np.where(self._is_body, ends, ends[:, :1])
+        self._signs = (ends >= 0) * np.array([1.0, -1.0])
+        link_bodies = np.where(ends >= 0, ends, ends[:, :1])
         self.row_bodies = np.concatenate([link_bodies, np.stack([self.driven_bodies] * 2, 1)])
-        self.steady_rows = np.flatnonzero(
-            np.concatenate([self._row_frames == LABORATORY, self.driven_components < 3])
-        )
+        self.steady_rows = np.flatnonzero(self._row_frames == LABORATORY)
 
     def __len__(self) -> int:
         return len(self.row_bodies)
@@ -120,6 +121,15 @@ class Constraints:
         link = self.assembly.links[number]
         ends = f"body {link.first}" if link.second < 0 else f"bodies {link.first} and {link.second}"
         return f"{link.name or f'link {number}'} ({ends})"
+
+    def position_entries(self) -> Floats:
+        """Give the steady rows' constant derivatives by position, (steady rows, 2, 3)."""
+        return self._axes[self.steady_rows, None] * self._signs[self.steady_rows, :, None]
+
+    def length(self, time: float) -> float:
+        """Give the length that gaps are small against: the longest arm, or the least body."""
+        arms = np.linalg.norm(self._arms.values(time), axis=1)[self._ends.ravel() >= 0]
+        return float(np.max(arms, initial=self.scales[:, 3].min()))
 
     def mount(
         self, poses: Floats, time: float, anchors: Floats | None, velocities: Floats | None
@@ -159,7 +169,7 @@ class Constraints:
             rates[:, :count] = -np.einsum("cri,cri->cr", directions, arm_rates)
             # A direction that turns with the second body moves its lever to the first's point.
             levers[:, :, 1] += separations * (self._row_frames != LABORATORY)[:, None]
-            signed = directions[:, :, None] * (self._is_body * [1.0, -1.0])[..., None]
+            signed = directions[:, :, None] * self._signs[..., None]
             jacobian[:, :count, :, :3] = signed
             jacobian[:, :count, :, 3:] = rotations.cross(levers, signed)
             jacobian[:, :count] /= self.scales[self.row_bodies[:count]]

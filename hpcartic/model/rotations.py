@@ -59,8 +59,7 @@ def matrices(quaternions: Floats) -> Floats:
 
 def rotate(quaternions: Floats, vectors: ArrayLike) -> Floats:
     """Take body-frame vectors to the laboratory frame."""
-    turned: Floats = np.einsum("...ij,...j->...i", matrices(quaternions), np.asarray(vectors))
-    return turned
+    return np.einsum("...ij,...j->...i", matrices(quaternions), np.asarray(vectors))
 
 
 def from_rotation_vectors(vectors: ArrayLike) -> Floats:
@@ -74,8 +73,7 @@ def to_rotation_vectors(quaternions: Floats) -> Floats:
     """Give axis times angle, with the angle at most pi."""
     scalar, vector = quaternions[..., :1], quaternions[..., 1:]
     half_angle = np.arctan2(np.linalg.norm(vector, axis=-1, keepdims=True), np.abs(scalar))
-    vectors: Floats = np.copysign(2.0, scalar) / np.sinc(half_angle / np.pi) * vector
-    return vectors
+    return np.copysign(2.0, scalar) / np.sinc(half_angle / np.pi) * vector
 
 
 def displace(poses: Floats, displacements: Floats) -> Floats:

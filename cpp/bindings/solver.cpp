@@ -1,0 +1,135 @@
+// The batched factorisations of the preconditioner and the correction step.
+#include <nanobind/stl/tuple.h>
+
+#include "bindings/arrays.hpp"
+#include "solver/blocks.hpp"
+#include "solver/links.hpp"
+#include "solver/packed.hpp"
+
+namespace hpcartic::bindings {
+namespace {
+
+using Positions = Input<double, -1, -1, 3>;
+using Stack = Input<double, -1, -1, -1>;
+
+template <class Array>
+std::int64_t extent(const Array& array, std::size_t axis) {
+  return static_cast<std::int64_t>(array.shape(axis));
+}
+
+// Needs the GIL, which also guards the first call.
+const solver::Lapack& lapack() {
+  static solver::Lapack routines{};
+  if (routines.dpstrf == nullptr) {
+    const nb::object table =
+        nb::module_::import_("scipy.linalg.cython_lapack").attr("__pyx_capi__");
+    const auto find = [&]<class Routine>(const char* name, Routine& routine) {
+      routine = reinterpret_cast<Routine>(nb::cast<nb::capsule>(table[name]).data());
+    };
+    find("spotrf", routines.spotrf);
+    find("dpotrf", routines.dpotrf);
+    find("dpotrs", routines.dpotrs);
+    find("dpstrf", routines.dpstrf);
+  }
+  return routines;
+}
+
+solver::BlobBlocks blob_blocks(const Positions& positions, bool wall) {
+  require(extent(positions, 1) > 0, "a block needs a blob");
+  return {positions.data(), rows(positions), extent(positions, 1), wall};
+}
+
+Result<double> bead_mobilities(Positions positions, bool wall) {
+  const auto blocks = blob_blocks(positions, wall);
+  auto matrices = uninitialised<double>({blocks.count, 6 * blocks.blobs, 6 * blocks.blobs});
+  {
+    nb::gil_scoped_release released;
+    solver::fill_bead_mobilities(blocks, matrices.data());
+  }
+  return matrices;
+}
+
+template <class T>
+Result<T> factor_blocks(Positions positions, Input<std::int64_t, -1> slot_array, bool wall) {
+  const auto blocks = blob_blocks(positions, wall);
+  const std::span slots(slot_array.data(), slot_array.size());
+  std::int64_t forces = 0, previous = -1;
+  for (const std::int64_t slot : slots) {
+    require(slot > previous && slot < 2 * blocks.blobs, "slots must ascend within the block");
+    forces += slot % 2 == 0;
+    previous = slot;
+  }
+  require(forces == blocks.blobs, "slots must include the force on every blob");
+  auto factors = uninitialised<T>({blocks.count, solver::packed_size(3 * std::ssize(slots))});
+  const solver::Lapack& routines = lapack();
+  {
+    nb::gil_scoped_release released;
+    solver::factor_blocks(routines, blocks, slots, factors.data());
+  }
+  return factors;
+}
+
+template <class T, bool inverse>
+Result<double> apply_factors(Input<T, -1, -1> packed, Stack vectors) {
+  const std::int64_t count = rows(vectors), size = extent(vectors, 2);
+  require(size > 0, "vectors must not be empty");
+  require_shape(packed, "factors", {count, solver::packed_size(size)});
+  auto result = uninitialised<double>({count, extent(vectors, 1), size});
+  const solver::Factors<T> factors{packed.data(), count, size};
+  const solver::Vectors in_place{result.data(), extent(vectors, 1)};
+  const solver::Lapack& routines = lapack();
+  {
+    nb::gil_scoped_release released;
+    std::copy_n(vectors.data(), vectors.size(), result.data());
+    if constexpr (inverse) {
+      HPCARTIC_DISPATCH(solve_packed<T>)(routines, factors, in_place);
+    } else {
+      HPCARTIC_DISPATCH(multiply_packed<T>)(factors, in_place);
+    }
+  }
+  return result;
+}
+
+std::tuple<Result<double>, Result<std::int64_t>, Result<double>> factor_links(
+    Input<double, -1, -1, 2, 6> jacobian, Input<std::int64_t, -1, 2> row_bodies,
+    Input<double, -1, -1, -1, -1> mobility, Input<double, -1> shifts, Input<double, -1> floors) {
+  const std::int64_t count = rows(jacobian), size = extent(jacobian, 1);
+  const std::int64_t blocks = extent(mobility, 1), width = extent(mobility, 2);
+  require(size > 0, "there must be a row");
+  require(width % 6 == 0, "a block of the mobility must cover whole bodies");
+  require_shape(row_bodies, "row_bodies", {size, 2});
+  require_shape(mobility, "mobility", {count, blocks, width, width});
+  require_shape(shifts, "shifts", {count});
+  require_shape(floors, "floors", {count});
+  for (const std::int64_t body : std::span(row_bodies.data(), row_bodies.size())) {
+    require(body >= 0 && body < blocks * width / 6, "a row names a body out of range");
+  }
+  auto factors = uninitialised<double>({count, solver::packed_size(size)});
+  auto order = uninitialised<std::int64_t>({count, size});
+  auto scales = uninitialised<double>({count, size});
+  const solver::Lapack& routines = lapack();
+  {
+    nb::gil_scoped_release released;
+    solver::factor_links(routines,
+                         {jacobian.data(), row_bodies.data(), mobility.data(), shifts.data(),
+                          floors.data(), count, size, blocks, width},
+                         {factors.data(), order.data(), scales.data()});
+  }
+  return {factors, order, scales};
+}
+
+}  // namespace
+
+void bind_solver(nb::module_ m) {
+  m.def("bead_mobilities", &bead_mobilities, "positions"_a, "wall"_a);
+  m.def("factor_blocks_single", &factor_blocks<float>, "positions"_a, "slots"_a, "wall"_a);
+  m.def("factor_blocks_double", &factor_blocks<double>, "positions"_a, "slots"_a, "wall"_a);
+  m.def("solve", &apply_factors<float, true>, "factors"_a.noconvert(), "vectors"_a);
+  m.def("solve", &apply_factors<double, true>, "factors"_a.noconvert(), "vectors"_a);
+  m.def("multiply", &apply_factors<float, false>, "factors"_a.noconvert(), "vectors"_a);
+  m.def("multiply", &apply_factors<double, false>, "factors"_a.noconvert(), "vectors"_a);
+  m.def("factor_links", &factor_links, "jacobian"_a, "row_bodies"_a, "mobility"_a, "shifts"_a,
+        "floors"_a);
+}
+
+}  // namespace hpcartic::bindings

@@ -1,0 +1,89 @@
+#include "solver/blocks.hpp"
+
+#include <atomic>
+#include <numbers>
+#include <stdexcept>
+
+#include "kernels/dense.hpp"
+#include "solver/batch.hpp"
+#include "solver/packed.hpp"
+
+namespace hpcartic::solver {
+namespace {
+
+// A smaller pivot would magnify round-off until the preconditioner was no longer linear.
+constexpr double kLeastPivot = 1e-5;
+
+DenseBlobs one_block(const BlobBlocks& blocks, std::int64_t item, bool torques) {
+  return {.positions = blocks.positions + 3 * blocks.blobs * item,
+          .count = blocks.blobs,
+          .radius = 1,
+          .wall = blocks.wall,
+          .torques = torques,
+          .scale = 6 * std::numbers::pi};
+}
+
+// Keeps the chosen rows and columns of a lower triangle, in place: no entry moves backwards.
+template <class T>
+void keep_slots(T* matrix, std::int64_t full_size, std::span<const std::int64_t> slots) {
+  const auto size = 3 * std::ssize(slots);
+  const auto source = [&](std::int64_t i) { return 3 * slots[i / 3] + i % 3; };
+  for (std::int64_t column = 0; column < size; ++column) {
+    for (std::int64_t row = column; row < size; ++row) {
+      matrix[row + column * size] = matrix[source(row) + source(column) * full_size];
+    }
+  }
+}
+
+template <class T>
+bool has_firm_pivots(const T* factor, std::int64_t size) {
+  for (std::int64_t i = 0; i < size; ++i) {
+    const T root = factor[i * (size + 1)];
+    if (!(root * root > kLeastPivot)) return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+void fill_bead_mobilities(const BlobBlocks& blocks, double* matrices) {
+  const std::int64_t size = 6 * blocks.blobs;
+  for_each_item<double>(blocks.count, 10.0 * size * size, 0, [&](std::int64_t item, double*) {
+    double* matrix = matrices + item * size * size;
+    fill_mobility(one_block(blocks, item, true), matrix, size);
+    for (std::int64_t column = 1; column < size; ++column) {
+      for (std::int64_t row = 0; row < column; ++row) {
+        matrix[row + column * size] = matrix[column + row * size];
+      }
+    }
+  });
+}
+
+template <class T>
+void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
+                   std::span<const std::int64_t> slots, T* factors) {
+  const bool torques = std::ssize(slots) > blocks.blobs;
+  const std::int64_t size = 3 * std::ssize(slots), full_size = (torques ? 6 : 3) * blocks.blobs;
+  std::atomic<bool> failed = false;
+  const auto factor = [&](std::int64_t item, T* matrix) {
+    // Blobs that coincide make a block singular. A shift then costs iterations, not accuracy.
+    for (const T shift : {0.0, 10 * kLeastPivot, 1e3 * kLeastPivot}) {
+      fill_mobility(one_block(blocks, item, torques), matrix, full_size);
+      if (size < full_size) keep_slots(matrix, full_size, slots);
+      for (std::int64_t i = 0; i < size; ++i) matrix[i * (size + 1)] += shift;
+      if (lapack.cholesky(matrix, static_cast<int>(size)) && has_firm_pivots(matrix, size)) {
+        return pack(matrix, size, factors + item * packed_size(size));
+      }
+    }
+    failed = true;
+  };
+  for_each_item<T>(blocks.count, (size / 3.0 + 10) * size * size, full_size * full_size, factor);
+  if (failed) throw std::invalid_argument("a block of the mobility is not positive definite");
+}
+
+template void factor_blocks(const Lapack&, const BlobBlocks&, std::span<const std::int64_t>,
+                            float*);
+template void factor_blocks(const Lapack&, const BlobBlocks&, std::span<const std::int64_t>,
+                            double*);
+
+}  // namespace hpcartic::solver

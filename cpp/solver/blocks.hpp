@@ -1,0 +1,27 @@
+// Diagonal blocks of the blob mobility, in units where a lone blob's mobility is 1.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "solver/lapack.hpp"
+
+namespace hpcartic::solver {
+
+struct BlobBlocks {
+  const double* positions;  // (count, blobs, 3), in blob radii
+  std::int64_t count;
+  std::int64_t blobs;
+  bool wall;
+};
+
+// Fills (count, 6 blobs, 6 blobs), for a force and a torque on every blob.
+void fill_bead_mobilities(const BlobBlocks& blocks, double* matrices);
+
+// Gives packed Cholesky factors of the rows and columns in `slots`, which ascend: 2 i stands for
+// the force on blob i and 2 i + 1 for its torque. Every force must be among them.
+template <class T>
+void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
+                   std::span<const std::int64_t> slots, T* factors);
+
+}  // namespace hpcartic::solver

@@ -1,0 +1,1 @@
+"""The constrained mobility problem: from loads to velocities."""

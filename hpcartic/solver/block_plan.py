@@ -1,0 +1,128 @@
+"""How much of the blob mobility the preconditioner keeps, and how it is factored."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcartic.arrays import Floats, Indices
+from hpcartic.model.assembly import Assembly, Shape
+from hpcartic.model.constraints import Constraints
+from hpcartic.model.problem import Problem
+from hpcartic.solver import blocks
+from hpcartic.solver.blocks import Batch, Blocks
+from hpcartic.solver.links import DENSE_ROWS
+from hpcartic.solver.system import SaddlePointSystem
+from hpcartic.solver.unknowns import Unknowns, load_slots
+
+# The model behind "auto", in floating-point operations at the speed of a dense factorisation.
+_PAIR_COST = 25.0  # one pair of blobs in a product, in free space; the wall doubles it
+_PAIRS_PER_BLOB = 20_000  # past this many blobs a fast engine keeps a blob's cost level
+_ITERATION_OVERHEAD = 2e7
+_ITERATIONS_SAVED = 4
+_BYTES_PER_RANK = 2e9
+
+_LARGEST_FRESH_BODY = 1000  # blobs; a larger body is factored once, without the wall
+_SINGLE_PRECISION_FROM = 1e9  # operations to factor a population
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One population's blocks. Every rank makes the same choice.
+
+    Attributes:
+        whole: Whether a block is an assembly rather than a body.
+        fresh: Whether resolved bodies are factored for every solve, as the wall requires.
+        single: Whether fresh factors are in single precision.
+    """
+
+    whole: bool
+    fresh: bool
+    single: bool
+
+
+def choose_blocks(problem: Problem, constraints: list[Constraints], ranks: int) -> list[Choice]:
+    """Follow the solver's settings, or for "auto" weigh factoring against the products saved."""
+    wanted, wall = problem.solver.preconditioner, problem.fluid.wall
+    blobs = sum(len(each.poses) * len(each.assembly.blobs) for each in problem.populations)
+    per_blob = _PAIR_COST * (1 + wall) * min(blobs, _PAIRS_PER_BLOB) + _ITERATION_OVERHEAD / blobs
+    choices = []
+    for population, rows in zip(problem.populations, constraints, strict=True):
+        assembly, copies = population.assembly, len(population.poses)
+        operations, memory = _cost_of_whole(assembly, len(rows))
+        pays = (
+            operations <= _ITERATIONS_SAVED * per_blob * len(assembly.blobs)
+            and memory * copies <= _BYTES_PER_RANK * ranks
+            and len(rows) <= DENSE_ROWS
+        )
+        whole = wanted == "assembly" or (wanted == "auto" and pays)
+        fresh = (whole and len(assembly.shapes) > 1) or (
+            wall
+            and (whole or wanted == "body")
+            and max(assembly.blob_counts) <= _LARGEST_FRESH_BODY
+        )
+        single = copies > 1 and operations * copies > _SINGLE_PRECISION_FROM
+        choices.append(Choice(whole, fresh, single))
+    return choices
+
+
+def _cost_of_whole(assembly: Assembly, rows: int) -> tuple[float, float]:
+    """Estimate the operations and the bytes that one assembly's block takes."""
+    size, modes = 3.0 * len(load_slots(assembly.shapes)), 6.0 * len(assembly.shapes)
+    streaming = 40.0 * size**2
+    if all(shape.bead for shape in assembly.shapes):
+        return streaming + rows**3, 8.0 * size**2
+    factoring = size**3 / 3 + 2.0 * size * modes * (size + modes) + 2.0 * modes**3
+    return streaming + factoring + rows**3, 2.0 * size**2 + 24.0 * size * modes
+
+
+class BlockPlan:
+    """The batches of one layout, and the factors that outlast a step."""
+
+    def __init__(
+        self, unknowns: Unknowns, choices: list[Choice], shape_factors: dict[Shape, Floats]
+    ) -> None:
+        layout = unknowns.layout
+        self._fluid = layout.problem.fluid
+        self._shape_factors = shape_factors
+        self.choices = choices
+        self.batches: list[list[Batch]] = []
+        for group, triples, choice in zip(layout.groups, unknowns.triples, choices, strict=True):
+            bodies = group.bodies(np.arange(layout.body_count))
+            blobs = group.blobs(np.arange(layout.blob_count))
+            whole = Batch(group.assembly.shapes, bodies, triples, blobs)
+            pieces = [whole] if choice.whole else _split_by_shape(whole, group.assembly)
+            self.batches.append(pieces if len(group) else [])
+
+    def factor(self, batch: Batch, choice: Choice, system: SaddlePointSystem) -> Blocks:
+        """Make one batch ready to solve."""
+        if all(shape.bead for shape in batch.shapes):
+            return blocks.BeadBlocks(batch, system, self._fluid.wall)
+        if choice.fresh:
+            fresh = blocks.FreshFactors(batch, system, self._fluid.wall, choice.single)
+            return blocks.RigidBlocks(batch, system, fresh)
+        (shape,) = batch.shapes
+        if shape not in self._shape_factors:
+            self._shape_factors[shape] = blocks.factor_shape(shape, self._fluid.blob_radius)
+        turned = blocks.TurnedFactors(batch, system, self._shape_factors[shape])
+        return blocks.RigidBlocks(batch, system, turned)
+
+
+def _split_by_shape(whole: Batch, assembly: Assembly) -> list[Batch]:
+    shapes = {shape: number for number, shape in enumerate(dict.fromkeys(assembly.shapes))}
+    of_body = np.array([shapes[shape] for shape in assembly.shapes])
+    of_blob = of_body[assembly.blob_bodies]
+    of_triple = of_blob[load_slots(assembly.shapes) // 2]
+
+    def by_body(indices: Indices, kinds: Indices, kind: int) -> Indices:
+        count = len(indices) * np.count_nonzero(of_body == kind)
+        return np.ascontiguousarray(indices[:, kinds == kind]).reshape(count, -1 if count else 0)
+
+    return [
+        Batch(
+            (shape,),
+            by_body(whole.bodies, of_body, kind),
+            by_body(whole.triples, of_triple, kind),
+            by_body(whole.blobs, of_blob, kind),
+        )
+        for shape, kind in shapes.items()
+    ]

@@ -1,0 +1,95 @@
+"""GMRES, preconditioned on the right so that it measures the true residual: PETSc's or SciPy's."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Protocol
+
+import numpy as np
+
+from hpcartic.arrays import Floats
+from hpcartic.errors import InputError
+from hpcartic.parallel.communicator import Communicator
+
+Map = Callable[[Floats], Floats]
+
+RESTART = 100
+
+
+class Krylov(Protocol):
+    """An iterative solver over the ranks.
+
+    Attributes:
+        is_plain: Whether it is GMRES that first restarts after `RESTART` iterations.
+    """
+
+    name: str
+    is_plain: bool
+
+    def solve(
+        self,
+        matrix: Map,
+        preconditioner: Map,
+        rhs: Floats,
+        *,
+        target: float,
+        max_iterations: int,
+        monitor: Callable[[float], None],
+    ) -> tuple[Floats, str | None]:
+        """Iterate from zero until the residual's norm is at most `target`. Collective.
+
+        `monitor` gets that norm after each iteration.
+
+        Returns:
+            This rank's part of the solution, and None or the reason for giving up.
+        """
+
+
+def make_krylov(name: str, comm: Communicator) -> Krylov:
+    """Give the solver of that name; "auto" is PETSc wherever it is installed."""
+    has_petsc = find_spec("petsc4py") is not None
+    if name == "petsc" and not has_petsc:
+        raise InputError('solver.krylov = "petsc" needs petsc4py: run `make setup`, or use "auto"')
+    if name != "scipy" and has_petsc:
+        from hpcartic.solver.petsc import PetscGmres
+
+        return PetscGmres(comm)
+    if comm.size > 1:
+        raise InputError(
+            "SciPy's GMRES runs on one rank only: install petsc4py (`make setup`) and leave "
+            'solver.krylov at "auto", or start without mpiexec'
+        )
+    return ScipyGmres()
+
+
+class ScipyGmres:
+    """SciPy's GMRES, on one rank."""
+
+    name = "scipy"
+    is_plain = True
+
+    def solve(
+        self,
+        matrix: Map,
+        preconditioner: Map,
+        rhs: Floats,
+        *,
+        target: float,
+        max_iterations: int,
+        monitor: Callable[[float], None],
+    ) -> tuple[Floats, str | None]:
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        # SciPy would precondition on the left, so it is given the product of the two instead.
+        size, norm = len(rhs), float(np.linalg.norm(rhs))
+        product = LinearOperator((size, size), lambda v: matrix(preconditioner(v)), dtype=float)
+        solution, status = gmres(
+            product,
+            rhs,
+            rtol=0.0,
+            atol=target,
+            restart=min(RESTART, max_iterations),
+            maxiter=max_iterations,
+            callback=lambda relative: monitor(relative * norm),
+            callback_type="legacy",  # in which maxiter counts iterations rather than restarts
+        )
+        return preconditioner(solution), None if status == 0 else "too many iterations"

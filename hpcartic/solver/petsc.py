@@ -1,0 +1,128 @@
+"""PETSc's GMRES on a shell matrix with a shell preconditioner. `PETSC_OPTIONS` reaches it."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from hpcartic.arrays import Floats
+from hpcartic.errors import InputError
+from hpcartic.parallel.communicator import Communicator
+from hpcartic.solver.krylov import RESTART, Map
+
+_OPTIONS_THAT_ONLY_WATCH = ("ksp_monitor", "ksp_view", "ksp_converged_reason")
+# One pass of Gram-Schmidt loses the basis's orthogonality before a tight tolerance is met.
+_REFINEMENT = "ksp_gmres_cgs_refinement_type"
+
+
+class _Shell:
+    """The context of a matrix or a preconditioner of type `python`."""
+
+    def __init__(self, action: Map) -> None:
+        self._action = action
+
+    def mult(self, _owner: Any, x: Any, y: Any) -> None:
+        with x.getBuffer(readonly=True) as source, y.getBuffer() as result:
+            result[:] = self._action(source)
+
+    apply = mult
+
+
+class PetscGmres:
+    """A KSP over the ranks of a communicator."""
+
+    name = "petsc"
+
+    def __init__(self, comm: Communicator) -> None:
+        self._petsc = _start_petsc(comm)
+        self._comm = self._petsc.COMM_SELF if comm.mpi is None else comm.mpi
+        self.is_plain = all(
+            name.startswith(_OPTIONS_THAT_ONLY_WATCH) or not name.startswith(("ksp_", "pc_"))
+            for name in self._petsc.Options().getAll()
+        )
+
+    def solve(
+        self,
+        matrix: Map,
+        preconditioner: Map,
+        rhs: Floats,
+        *,
+        target: float,
+        max_iterations: int,
+        monitor: Callable[[float], None],
+    ) -> tuple[Floats, str | None]:
+        petsc, solution = self._petsc, np.zeros_like(rhs)
+        size = (len(rhs), petsc.DECIDE)
+        with ExitStack() as cleanup:
+
+            def owned(thing: Any) -> Any:
+                # Destruction is collective, so it cannot be left to the garbage collector.
+                cleanup.callback(thing.destroy)
+                return thing
+
+            b = owned(petsc.Vec().createWithArray(rhs, size, comm=self._comm))
+            x = owned(petsc.Vec().createWithArray(solution, size, comm=self._comm))
+            shell = owned(petsc.Mat().createPython((size, size), _Shell(matrix), comm=self._comm))
+            shell.setUp()
+            ksp = owned(petsc.KSP().create(self._comm))
+            ksp.setOperators(shell)
+            ksp.setType("gmres")
+            ksp.setGMRESRestart(RESTART)
+            ksp.setPCSide(petsc.PC.Side.RIGHT)
+            ksp.setNormType(petsc.KSP.NormType.UNPRECONDITIONED)
+            ksp.setTolerances(rtol=0.0, atol=target, max_it=max_iterations)
+            pc = owned(ksp.getPC())
+            pc.setType("python")
+            pc.setPythonContext(_Shell(preconditioner))
+            ksp.setMonitor(_once_an_iteration(monitor))
+            self._read_options(ksp)
+            ksp.solve(b, x)
+            reason = ksp.getConvergedReason()
+        if reason > 0:
+            return solution, None
+        names = vars(petsc.KSP.ConvergedReason)
+        return solution, next(f"PETSc says {name}" for name in names if names[name] == reason)
+
+    def _read_options(self, ksp: Any) -> None:
+        options = self._petsc.Options()
+        by_default = not options.hasName(_REFINEMENT)
+        if by_default:
+            options[_REFINEMENT] = "refine_always"
+        try:
+            ksp.setFromOptions()
+            ksp.setUp()
+        except self._petsc.Error as error:
+            detail = str(error).strip().splitlines()[-1].partition("] ")[2]
+            raise InputError(f"PETSc refuses PETSC_OPTIONS: {detail}") from None
+        finally:
+            if by_default:
+                del options[_REFINEMENT]
+
+
+def _once_an_iteration(monitor: Callable[[float], None]) -> Callable[[Any, int, float], None]:
+    """PETSc also reports iteration 0, and the last iteration again after a restart."""
+    reported = 0
+
+    def report(_ksp: Any, iteration: int, norm: float) -> None:
+        nonlocal reported
+        if iteration > reported:
+            reported = iteration
+            monitor(norm)
+
+    return report
+
+
+def _start_petsc(comm: Communicator) -> Any:
+    import petsc4py
+
+    # Signals stay with the run, which answers them with a checkpoint.
+    petsc4py.init(["hpcartic", "-no_signal_handler"], comm=comm.mpi)
+    from petsc4py import PETSc
+
+    if PETSc.ScalarType != np.float64:
+        raise InputError(
+            "this PETSc was built for complex or single-precision numbers: load a real, "
+            'double-precision one, or on one rank set solver.krylov = "scipy"'
+        )
+    return PETSc

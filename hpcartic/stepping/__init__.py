@@ -1,0 +1,1 @@
+"""From velocities to the next poses."""

@@ -1,0 +1,52 @@
+"""The paper's reconstruction: positions that fit the links best, for given orientations.
+
+The bodies are shifted by the least amount, -P^+ g. A free assembly therefore keeps its centre of
+mass, and one that is tied to the laboratory is rebuilt from its ties.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from hpcartic.arrays import Floats
+from hpcartic.model.constraints import Constraints
+from hpcartic.solver.links import DENSE_ROWS, link_matrix
+
+_SHIFT = 1e-9
+_REFINEMENTS = 3
+
+
+def freedom(constraints: Constraints) -> Floats:
+    """Give (bodies, 6) ones, with zeros where a drive decides the motion and links may not."""
+    free = np.ones_like(constraints.scales)
+    free[constraints.driven_bodies, constraints.driven_components] = 0.0
+    return free
+
+
+class Reconstruction:
+    """The pseudo-inverse of one assembly's connectivity matrix P, which never changes."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        self._rows = constraints.steady_rows
+        bodies = constraints.row_bodies[self._rows]
+        entries = constraints.position_entries() * freedom(constraints)[bodies, :3]
+        self._matrix = link_matrix(entries[None], bodies, len(constraints.scales))
+        self._inverse = None
+        if len(self._rows) <= DENSE_ROWS:
+            self._inverse = np.linalg.pinv(self._matrix.toarray(), 1e-10)
+        else:
+            from scipy.sparse.linalg import splu
+
+            self._matrix.eliminate_zeros()
+            shifted = self._matrix @ self._matrix.T + _SHIFT * sparse.identity(len(self._rows))
+            self._factors = splu(sparse.csc_matrix(shifted), permc_spec="MMD_AT_PLUS_A")
+
+    def shifts(self, gaps: Floats) -> Floats:
+        """Give the bodies' shifts, (copies, bodies, 3), for the gaps (copies, rows)."""
+        wanted = -gaps[:, self._rows].T
+        if self._inverse is not None:
+            shifts = self._inverse @ wanted
+        else:
+            shifts = np.zeros((self._matrix.shape[1], len(gaps)))
+            for _ in range(_REFINEMENTS):
+                shifts += self._matrix.T @ self._factors.solve(wanted - self._matrix @ shifts)
+        return shifts.T.reshape(len(gaps), -1, 3)

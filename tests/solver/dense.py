@@ -1,0 +1,76 @@
+"""The paper's linear system, written out body by body and solved densely by least squares."""
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.spatial.transform import Rotation
+
+from hpcartic.mobility.dense import mobility_matrix
+
+
+def skew(v):
+    return np.cross(np.eye(3), v)
+
+
+def evaluate(vector, derivative=False):
+    if derivative:
+        return np.array([x.derivative()(0.0) if callable(x) else 0.0 for x in vector])
+    return np.array([x(0.0) if callable(x) else x for x in vector], dtype=float)
+
+
+def dense_solution(problem):
+    """Give velocities, link forces and dissipation at t = 0, for links between two bodies."""
+    fluid = problem.fluid
+    gradient = np.array(fluid.gradient)
+    vorticity = (gradient - gradient.T)[[2, 0, 1], [1, 2, 0]]
+    points, kept, rigid, drags, forces, ambient, turns, links = ([] for _ in range(8))
+    for population in problem.populations:
+        for copy, poses in enumerate(population.poses):
+            links += [(len(turns), link) for link in population.assembly.links]
+            for body, (shape, pose) in enumerate(
+                zip(population.assembly.shapes, poses, strict=True)
+            ):
+                turn = Rotation.from_quat(pose[[4, 5, 6, 3]]).as_matrix()
+                arms = shape.blobs @ turn.T
+                slips = 0 * arms if shape.slip is None else shape.slip @ turn.T
+                rows = [np.block([[np.eye(3), -skew(r)], [0 * turn, np.eye(3)]]) for r in arms]
+                width = 6 if shape.bead else 3
+                rigid.append(np.vstack([row[:width] for row in rows]))
+                for point, slip in zip(pose[:3] + arms, slips, strict=True):
+                    kept += range(6 * len(points), 6 * len(points) + width)
+                    points.append(point)
+                    ambient += [*(fluid.velocity + gradient @ point - slip), *vorticity / 2][:width]
+                drags.append(np.zeros((6, 6)))
+                if np.linalg.matrix_rank(arms - arms[0], 1e-9) == 1:
+                    axis = (arms[1] - arms[0]) / np.linalg.norm(arms[1] - arms[0])
+                    size = 8 * np.pi * fluid.viscosity * fluid.blob_radius**3 * len(arms)
+                    drags[-1][3:, 3:] = size * np.outer(axis, axis)
+                weight = np.tile([0, 0, -population.weight, 0, 0, 0][:width], len(arms))
+                own = 0 if population.loads is None else population.loads[copy, body]
+                forces.append(rigid[-1].T @ weight + own)
+                turns.append(turn)
+
+    c, b = np.zeros((len(links), 3, len(turns), 6)), np.zeros((len(links), 3))
+    for n, (first, link) in enumerate(links):
+        for body, arm, sign in (
+            (link.first, link.first_arm, 1),
+            (link.second, link.second_arm, -1),
+        ):
+            turn = turns[first + body]
+            c[n, :, first + body] = sign * np.hstack([np.eye(3), -skew(turn @ evaluate(arm))])
+            b[n] -= sign * turn @ evaluate(arm, derivative=True)
+    c = c.reshape(b.size, 6 * len(turns))
+    m = mobility_matrix(np.array(points), fluid.blob_radius, fluid.wall, True) / fluid.viscosity
+    m, k, d = m[np.ix_(kept, kept)], block_diag(*rigid), block_diag(*drags)
+    spin = np.tile([0, 0, 0, *vorticity / 2], len(turns))
+    matrix = np.block(
+        [
+            [m, -k, np.zeros((len(m), len(c)))],
+            [-k.T, -d, c.T],
+            [np.zeros((len(c), len(m))), c, np.zeros((len(c), len(c)))],
+        ]
+    )
+    rhs = np.concatenate([-np.array(ambient), -np.concatenate(forces) - d @ spin, b.ravel()])
+    solution = np.linalg.lstsq(matrix, rhs, rcond=1e-12)[0]
+    loads, velocities, multipliers = np.split(solution, [len(m), len(m) + len(d)])
+    power = loads @ m @ loads + (velocities - spin) @ d @ (velocities - spin)
+    return velocities.reshape(-1, 6), multipliers.reshape(-1, 3), power
