@@ -15,7 +15,13 @@ from hpcartic.errors import HpcarticError, InputWarning
 from hpcartic.version import package_version
 
 # Each is a module of this package with a click command called `command`, imported when it is used.
-VERBS: list[str] = ["convert"]
+VERBS: list[str] = [
+    "run",
+    "solve",
+    "restart",
+    "scaling",
+    "convert",
+]
 
 _INTERRUPTED = 130
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hpcartic.errors import RunError
+from hpcartic.errors import InputError, RunError
 
 PARTIAL = ".partial"
 
@@ -33,6 +33,28 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace a text file atomically. A link, pipe or device such as /dev/stdout is written to."""
+    with writing(path):
+        if path.is_symlink() or (path.exists() and not path.is_file()):
+            path.write_text(text, encoding="utf-8")
+        else:
+            with replacing(path) as partial:
+                partial.write_text(text, encoding="utf-8")
+
+
+def check_writable(path: Path, not_the: Path) -> None:
+    """Refuse, before any work is done, a file that cannot be written or that is the input."""
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied")
+    if path.exists() and not_the.exists() and path.samefile(not_the):
+        raise InputError(f"cannot write {path}: it is the input")
 
 
 def sync(path: Path) -> None:

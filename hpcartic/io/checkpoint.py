@@ -31,7 +31,6 @@ class Checkpoint:
         case: The document of the case.
         populations: The arrays of a `Snapshot`.
         history: Arrays with an entry for each step so far.
-        passed_forces: How many forces were passed in from Python. No file can hold those.
     """
 
     case: hdf5.Document
@@ -40,7 +39,6 @@ class Checkpoint:
     threads: int
     populations: Sequence[Mapping[str, NDArray[Any]]]
     history: Mapping[str, NDArray[Any]]
-    passed_forces: int = 0
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
@@ -51,7 +49,6 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
                 step=checkpoint.step,
                 ranks=checkpoint.ranks,
                 threads=checkpoint.threads,
-                passed_forces=checkpoint.passed_forces,
             )
             hdf5.write_document(file.create_group("case"), checkpoint.case)
             file.create_group("history").update(checkpoint.history)
@@ -91,7 +88,6 @@ def _contents(file: Any) -> Checkpoint:
         threads=int(file.attrs["threads"]),
         populations=[arrays(populations[str(index)]) for index in range(len(populations))],
         history=arrays(file["history"]),
-        passed_forces=int(file.attrs["passed_forces"]),
     )
 
 

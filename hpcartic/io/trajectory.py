@@ -25,6 +25,10 @@ FILE_NAME = "trajectory.h5"
 FORMAT = hdf5.Format("hpcartic trajectory", 1)
 
 
+class DamagedTrajectoryError(InputError):
+    """A file that can be read, but not as a trajectory."""
+
+
 class Trajectory:
     """The frames that a run had written when this was opened.
 
@@ -125,7 +129,7 @@ class _Source:
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
         except ValueError as error:
-            raise InputError(f"{path} is empty") from error
+            raise DamagedTrajectoryError(f"{path} is empty") from error
 
     @contextmanager
     def open(self) -> Iterator[Any]:
@@ -137,7 +141,8 @@ class _Source:
         except InputError:
             raise
         except (OSError, KeyError, RuntimeError, ValueError) as error:
-            raise InputError(f"{self._path} is damaged, or is no trajectory: {error}") from error
+            message = f"{self._path} is damaged, or is no trajectory: {error}"
+            raise DamagedTrajectoryError(message) from error
 
     def rows(self, dataset: Any, count: int) -> NDArray[Any]:
         if not 0 <= count <= len(dataset):

@@ -1,0 +1,46 @@
+"""What the commands that run on many ranks have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpcartic.run.signals import StopRequest
+
+if TYPE_CHECKING:
+    from hpcartic.io.case import Case
+    from hpcartic.parallel.communicator import Communicator
+    from hpcartic.run.summary import Summary
+
+STOPPED = 75  # EX_TEMPFAIL of sysexits.h
+
+
+def join_job(threads: int | None) -> Communicator:
+    """Start MPI if there are several ranks, and set up this rank's threads."""
+    from hpcartic.parallel import runtime
+
+    comm = runtime.world()
+    runtime.configure_threads(comm, threads)
+    return comm
+
+
+def load_on_all_ranks(comm: Communicator, path: Path, overrides: Sequence[str]) -> Case:
+    """Read a case on the root alone, which spares a shared file system, and hand it round."""
+    from hpcartic.io.case import load_case
+
+    with comm.together():
+        case = load_case(path, overrides) if comm.is_root else None
+    case = comm.broadcast(case)
+    assert case is not None
+    return case
+
+
+def catch_signals_until_exit() -> None:
+    """Let no stop signal kill the process, not even while it starts up or leaves."""
+    StopRequest().arm()
+
+
+def exit_status(summary: Summary) -> int:
+    """Give the status of a run that did not fail."""
+    return STOPPED if summary["status"] == "stopped" else 0

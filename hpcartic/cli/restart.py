@@ -1,0 +1,48 @@
+"""`hpcartic restart`."""
+
+from pathlib import Path
+
+import click
+
+from hpcartic.cli import job, options
+
+
+@click.command("restart")
+@click.argument("source", metavar="CHECKPOINT", type=click.Path(path_type=Path))
+@options.output_option
+@options.set_option
+@click.option("--overwrite", is_flag=True, help="Replace results that are in the way.")
+@options.wall_time_option
+@options.threads_option
+def command(
+    source: Path,
+    directory: Path | None,
+    overrides: tuple[str, ...],
+    overwrite: bool,
+    wall_time: float | None,
+    threads: int | None,
+) -> int:
+    """Go on from a checkpoint, which needs no other file.
+
+    CHECKPOINT may be an output folder, for its newest good one. A checkpoint that lies in its run's
+    folder continues that run. Any other, or any with another -o, begins a new folder.
+    """
+    job.catch_signals_until_exit()
+    from hpcartic.cli.progress import display
+    from hpcartic.run.driver import run
+    from hpcartic.run.restart import plan_restart
+
+    comm = job.join_job(threads)
+    restart = plan_restart(source, directory, overrides, comm)
+    with display() as reporter:
+        summary = run(
+            restart.case,
+            restart.folder,
+            comm=comm,
+            resume=restart.in_place,
+            overwrite=overwrite,
+            origin=restart.checkpoint,
+            wall_time=wall_time,
+            reporter=reporter,
+        )
+    return job.exit_status(summary)

@@ -1,0 +1,1 @@
+"""Running a case into an output folder: frames, checkpoints, stopping and resuming."""

@@ -1,0 +1,147 @@
+"""Running a case into a folder. The command line and the Python interface both come here."""
+
+import os
+import signal
+from contextlib import ExitStack
+from pathlib import Path
+from time import perf_counter
+
+from hpcartic.errors import InputError
+from hpcartic.io.case import Case, build_problem
+from hpcartic.io.checkpoint import Checkpoint
+from hpcartic.io.legacy.output import LegacyOutput
+from hpcartic.parallel import runtime
+from hpcartic.parallel.communicator import Communicator
+from hpcartic.run.folder import RunFolder
+from hpcartic.run.lock import locked
+from hpcartic.run.output import Output
+from hpcartic.run.reporter import Reporter
+from hpcartic.run.session import Callback, Session
+from hpcartic.run.signals import catching_signals, on_signal
+from hpcartic.run.start import Start, plan_start
+from hpcartic.run.summary import Accounts, Summary, read_summary
+from hpcartic.run.wall_time import WallTime
+from hpcartic.simulation import Simulation, Snapshot
+
+
+def run(
+    case: Case,
+    directory: str | os.PathLike[str],
+    *,
+    comm: Communicator | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    origin: Checkpoint | None = None,
+    wall_time: float | None = None,
+    callback: Callback | None = None,
+    reporter: Reporter | None = None,
+) -> Summary:
+    """Run a case, writing its trajectory, checkpoints and summary. Collective.
+
+    Args:
+        comm: The ranks; by default this process alone.
+        resume: Go on with the run in the folder, from its newest good checkpoint, if any.
+        overwrite: Replace the run in the folder.
+        origin: A checkpoint to start from, needed on the root only. With `resume`, it is one of the
+            folder's own, and `overwrite` allows discarding what came after it.
+        wall_time: Seconds after which to have stopped; by default, at the end of the SLURM job.
+        callback: Called on every rank after each step. If it returns true on any, the run stops.
+
+    Returns:
+        What summary.json holds, on every rank. Its "status" is "finished" or "stopped".
+
+    Raises:
+        InputError: If the case or the folder is refused; no file has been changed.
+        RunError: If the run fails. It leaves its last good state as a checkpoint.
+    """
+    began, comm, folder = perf_counter(), comm or Communicator(), RunFolder(Path(directory))
+    reporter = reporter if reporter is not None and comm.is_root else Reporter()
+    with ExitStack() as stack:
+        stop = stack.enter_context(catching_signals())
+        start, legacy, finished = Start(), None, None
+        with comm.together():
+            budget = WallTime(wall_time if comm.is_root else float("inf"))
+            problem = build_problem(case)
+            if comm.is_root:
+                if resume and overwrite and origin is None:
+                    raise InputError("a run cannot be both resumed and overwritten; choose one")
+                stack.enter_context(locked(folder.path))
+                if case.legacy is not None:
+                    legacy = LegacyOutput(case, problem, folder.legacy_prefix(case), folder.path)
+                start = plan_start(
+                    case,
+                    folder,
+                    [] if legacy is None else legacy.existing(),
+                    origin=origin,
+                    resume=resume,
+                    overwrite=overwrite,
+                )
+                finished = _finished_summary(case, folder, start)
+        if (finished := comm.broadcast(finished)) is not None:
+            reporter.notice(
+                f"the run in {folder.path} has finished, at step {finished['step']}; "
+                "to extend it, raise time.steps"
+            )
+            return finished
+
+        simulation = Simulation(problem, comm, snapshot=comm.broadcast(_snapshot(start)))
+        output = Output(case, problem, folder, legacy, start) if comm.is_root else None
+        with comm.together():
+            if output is not None:
+                stack.callback(output.close)
+                output.open()
+                stack.enter_context(on_signal(lambda number: _rescue(output, number)))
+        accounts = Accounts(simulation, began, start.checkpoint.history if start.checkpoint else {})
+        summary = accounts.summary("running")
+        with comm.together():
+            if output is not None:
+                output.summarise(summary)
+        reporter.start(case, folder.path, summary, budget.seconds)
+        _say_how_it_starts(reporter, start, resume, comm)
+        has_frame = comm.any(output is not None and output.has_first_frame)
+        session = Session(
+            case=case,
+            simulation=simulation,
+            output=output,
+            accounts=accounts,
+            reporter=reporter,
+            stop=stop,
+            wall_time=budget,
+            callback=callback,
+            has_frame=has_frame,
+        )
+        return comm.broadcast(session.run())
+
+
+def _finished_summary(case: Case, folder: RunFolder, start: Start) -> Summary | None:
+    """Give the summary of a run that has nothing left to do."""
+    if start.checkpoint is None or not start.continues or start.damaged:
+        return None
+    summary, step = read_summary(folder.summary), start.checkpoint.step
+    if summary is not None and (summary["status"], summary["step"]) == ("finished", step):
+        return summary if step >= case.time.steps else None
+    return None
+
+
+def _snapshot(start: Start) -> Snapshot | None:
+    if (saved := start.checkpoint) is None:
+        return None
+    return Snapshot(saved.step, saved.ranks, [dict(arrays) for arrays in saved.populations])
+
+
+def _rescue(output: Output, number: int) -> None:
+    if number != signal.SIGUSR1:  # which is a request, and is not followed by a kill
+        output.rescue(signal.Signals(number).name)
+
+
+def _say_how_it_starts(reporter: Reporter, start: Start, resume: bool, comm: Communicator) -> None:
+    if (saved := start.checkpoint) is not None:
+        text = f"resuming from the checkpoint of step {saved.step}"
+        if (saved.ranks, saved.threads) != (comm.size, runtime.thread_count()):
+            text += (
+                f", written with other ranks or threads ({saved.ranks} x {saved.threads}), so "
+                "equal to an unbroken run only to the solver's tolerance"
+            )
+        reporter.notice(text)
+    elif resume:
+        reporter.notice("there is no checkpoint to resume from, so the run starts afresh")

@@ -1,0 +1,73 @@
+"""Growing a case for weak scaling, by laying copies of it side by side."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from hpcartic.arrays import Floats
+from hpcartic.errors import InputError
+from hpcartic.io.case import Case, build_problem, case_from_document, case_to_document
+from hpcartic.model import rotations
+from hpcartic.model.assembly import LABORATORY
+from hpcartic.model.problem import Population, Problem
+
+
+def tiled(case: Case, tiles: int) -> Case:
+    """Repeat a case along its periodic axes, or else along all that the wall leaves free.
+
+    A periodic box grows with it. Otherwise the tiles' blobs are kept a diameter apart.
+    """
+    problem = build_problem(case)
+    period = np.array(problem.fluid.period)
+    axes = np.flatnonzero(period).tolist() or ([0, 1] if problem.fluid.wall else [0, 1, 2])
+    size = np.where(period > 0, period, _extent(problem))
+    counts = _tiles_along(size, axes, tiles)
+    shifts = size * np.array(list(itertools.product(*map(range, counts))))
+    document = case_to_document(case)
+    document["fluid"]["period"] = (period * counts).tolist()
+    document.pop("legacy", None)
+    for keys, population in zip(document["population"], problem.populations, strict=True):
+        keys.update(_repeated(population, shifts))
+    return case_from_document(document)
+
+
+def _repeated(population: Population, shifts: Floats) -> dict[str, Any]:
+    for link in population.assembly.links:
+        if link.second == LABORATORY and link.second_arm is not None:
+            raise InputError(
+                f"population.{population.name} is linked to a point of the laboratory, so it "
+                "cannot be repeated elsewhere; link it to its anchor instead"
+            )
+    poses = np.tile(population.poses.reshape(-1, 7), (len(shifts), 1, 1))
+    poses[..., :3] += shifts[:, None]
+    keys: dict[str, Any] = {"place": {"type": "poses", "bodies": poses.reshape(-1, 7)}}
+    for name, rows in (("loads", population.loads), ("velocities", population.velocities)):
+        if rows is not None:
+            keys[name] = np.tile(rows.reshape(-1, 6), (len(shifts), 1))
+    return keys
+
+
+def _extent(problem: Problem) -> Floats:
+    clouds = []
+    for population in problem.populations:
+        assembly, poses = population.assembly, population.poses
+        offsets = assembly.blob_offsets(rotations.matrices(poses[..., 3:]))
+        clouds.append((poses[:, assembly.blob_bodies, :3] + offsets).reshape(-1, 3))
+    extent: Floats = np.ptp(np.concatenate(clouds), axis=0) + 4 * problem.fluid.blob_radius
+    return extent
+
+
+def _tiles_along(size: Floats, axes: list[int], tiles: int) -> list[int]:
+    """Factor the number of tiles, giving each prime to the axis that is shortest so far."""
+    primes, divisor = [], 2
+    while tiles > 1:
+        if tiles % divisor:
+            divisor += 1
+        else:
+            primes.append(divisor)
+            tiles //= divisor
+    counts = [1, 1, 1]
+    for prime in reversed(primes):
+        counts[min(axes, key=lambda axis: counts[axis] * size[axis])] *= prime
+    return counts

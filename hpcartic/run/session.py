@@ -1,0 +1,175 @@
+"""The loop over steps, with its frames, checkpoints and stops. Every rank runs it."""
+
+import math
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from time import perf_counter
+
+from hpcartic.errors import HpcarticError
+from hpcartic.io.case import Case
+from hpcartic.io.checkpoint import Checkpoint
+from hpcartic.parallel import runtime
+from hpcartic.run.output import Output
+from hpcartic.run.reporter import Progress, Reporter
+from hpcartic.run.signals import StopRequest
+from hpcartic.run.start import is_frame_due
+from hpcartic.run.summary import Accounts, Summary
+from hpcartic.run.wall_time import WallTime
+from hpcartic.simulation import Simulation
+
+Callback = Callable[[Simulation], object]
+
+# SIGKILL follows SIGTERM after a second from Open MPI, and after 30 from SLURM: less than a step
+# may take. So the root keeps a recent state in memory, spending at most this share of the run.
+_HOLDING_SHARE = 0.005
+_HOLDING_SECONDS = 0.2  # a step that is shorter gets to its boundary in time
+
+
+@dataclass
+class Session:
+    """One uninterrupted stretch of a run.
+
+    Attributes:
+        output: None except on the root.
+        has_frame: Whether the frame of the present step has been written.
+    """
+
+    case: Case
+    simulation: Simulation
+    output: Output | None
+    accounts: Accounts
+    reporter: Reporter
+    stop: StopRequest
+    wall_time: WallTime
+    callback: Callback | None
+    has_frame: bool
+
+    def __post_init__(self) -> None:
+        self._saved_step, self._saved_at = self.simulation.step_number, perf_counter()
+        self._hold_at = 0.0
+        self._step_seconds = math.inf
+        self._callback_stops = False
+
+    def run(self) -> Summary:
+        """Step to the end or to a stop. Whichever it is, or a failure, it leaves a checkpoint."""
+        try:
+            reason = self._advance()
+            self._save()
+        except HpcarticError as error:
+            self._salvage(str(error))
+            raise
+        summary = self._summarise("stopped" if reason else "finished", reason)
+        self.reporter.end(summary)
+        return summary
+
+    def _advance(self) -> str:
+        """Take steps, and give the reason for stopping early, if there is one."""
+        simulation = self.simulation
+        while True:
+            # A frame needs the solve that the next step reuses, so its time is that step's.
+            began = perf_counter()
+            self.stop.arm()
+            self._write_frame()
+            if simulation.step_number >= self.case.time.steps:
+                return ""
+            if reason := self._at_boundary():
+                return reason
+            report = simulation.step()
+            self.has_frame = False
+            self._step_seconds = seconds = perf_counter() - began
+            self.accounts.add(report, seconds)
+            step = simulation.step_number
+            with simulation.timers.phase("output"), simulation.comm.together():
+                if self.output is not None:
+                    self.output.add_step(step, report.iterations, report.link_error)
+            self.reporter.step(
+                Progress(step, simulation.time, seconds, report.iterations, report.link_error)
+            )
+            if self.callback is not None:
+                with simulation.timers.phase("callback"):
+                    self._callback_stops = bool(self.callback(simulation))
+            self.wall_time.note_step(perf_counter() - began)
+
+    def _write_frame(self) -> None:
+        simulation = self.simulation
+        if self.has_frame or not is_frame_due(self.case, simulation.step_number):
+            return
+        simulation.solve()
+        with simulation.timers.phase("output"):
+            frame = simulation.frame()
+            with simulation.comm.together():
+                if self.output is not None and frame is not None:
+                    self.output.add_frame(simulation.step_number, simulation.time, frame)
+        self.has_frame = True
+
+    def _at_boundary(self) -> str:
+        """Agree on whether to stop, and if not, write or hold the state if that is due."""
+        now, step, keys = perf_counter(), self.simulation.step_number, self.case.checkpoint
+        is_root, is_new = self.output is not None, step > self._saved_step
+        is_counted = keys.every is not None and step % keys.every == 0
+        wishes = [
+            self.stop.signal,
+            self._callback_stops,
+            is_root and self.wall_time.is_spent(),
+            is_root and is_new and (is_counted or now - self._saved_at >= 60 * keys.minutes),
+            is_root and now >= self._hold_at and self._step_seconds > _HOLDING_SECONDS,
+        ]
+        number, asked, spent, save, hold = self.simulation.comm.max(wishes).tolist()
+        if number:
+            return signal.Signals(number).name
+        if asked or spent:
+            return "the callback" if asked else "the wall-time limit"
+        if save:
+            self._save()
+            self._summarise("running")
+            self.reporter.notice(f"checkpoint at step {step}")
+        elif hold:
+            self._hold()
+        return ""
+
+    def _checkpoint(self) -> Checkpoint | None:
+        snapshot = self.simulation.snapshot()
+        if snapshot is None or self.output is None:
+            return None
+        return Checkpoint(
+            case=self.output.document,
+            step=snapshot.step_number,
+            ranks=snapshot.ranks,
+            threads=runtime.thread_count(),
+            populations=snapshot.populations,
+            history=self.accounts.history(),
+        )
+
+    def _save(self) -> None:
+        with self.simulation.timers.phase("checkpoints"):
+            checkpoint = self._checkpoint()
+            with self.simulation.comm.together():
+                if self.output is not None and checkpoint is not None:
+                    self.output.save(checkpoint)
+        self._saved_step, self._saved_at = self.simulation.step_number, perf_counter()
+
+    def _hold(self) -> None:
+        began = perf_counter()
+        with self.simulation.timers.phase("checkpoints"):
+            checkpoint, summary = self._checkpoint(), self.accounts.summary("running")
+            if self.output is not None and checkpoint is not None:
+                self.output.hold(checkpoint, summary)
+        self._hold_at = began + (perf_counter() - began) / _HOLDING_SHARE
+
+    def _summarise(self, status: str, reason: str = "") -> Summary:
+        with self.simulation.timers.phase("output"):
+            summary = self.accounts.summary(status, reason)
+            with self.simulation.comm.together():
+                if self.output is not None:
+                    self.output.summarise(summary)
+        return summary
+
+    def _salvage(self, reason: str) -> None:
+        """Keep the last good state after a failure, as far as the disk allows."""
+        with suppress(HpcarticError):
+            self._save()
+        with suppress(HpcarticError):
+            self._summarise("failed", reason)
+        self.reporter.end(self.accounts.summary("failed", reason))
