@@ -1,5 +1,7 @@
 """PETSc's GMRES on a shell matrix with a shell preconditioner. `PETSC_OPTIONS` reaches it."""
 
+import os
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -114,10 +116,18 @@ def _once_an_iteration(monitor: Callable[[float], None]) -> Callable[[Any, int, 
 
 
 def _start_petsc(comm: Communicator) -> Any:
-    import petsc4py
+    # Each call of init adds a collective clean-up at exit, which hangs unless all ranks made as
+    # many. So there is one call, over the ranks that are here.
+    if "petsc4py.PETSc" not in sys.modules:
+        import petsc4py
 
-    # Signals stay with the run, which answers them with a checkpoint.
-    petsc4py.init(["hpcartic", "-no_signal_handler"], comm=comm.mpi)
+        ranks, mpi = comm.mpi, sys.modules.get("mpi4py.MPI")
+        if ranks is None and mpi is not None and mpi.Is_initialized():
+            ranks = mpi.COMM_SELF
+        # A lone process needs no Open MPI daemon, which is slow to start.
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+        # Signals stay with the run, which answers them with a checkpoint.
+        petsc4py.init(["hpcartic", "-no_signal_handler"], comm=ranks)
     from petsc4py import PETSc
 
     if PETSc.ScalarType != np.float64:
