@@ -1,0 +1,48 @@
+// The error of each translation, and from it the orders that a product needs.
+//
+// A product gets a budget for the 2-norm of its error. Errors of different pairs of cells add like
+// random numbers, so each pair may have the budget over the root of their number. From the sizes
+// of two cells, their distance and the load in the source follow the lowest orders, and the lower
+// precision, that keep within that share. Everything here is a natural logarithm.
+#pragma once
+
+#include <cstdint>
+
+#include "fmm/geometry.hpp"
+
+namespace hpcartic::fmm {
+
+// Expansions need the degrees 0 to 2 for the Faxen terms and the image of even a single blob.
+inline constexpr int kLeastOrder = 3;
+
+// Over all targets of a pair, for a source of unit strength, at order p: error - p rate.
+struct ErrorLine {
+  float error, rate;
+};
+
+struct PairError {
+  ErrorLine source, target;
+  float size;         // of the flow itself, which sets the rounding error
+  float spin_length;  // an error in velocity over the error in spin that goes with it
+};
+
+struct Orders {
+  std::uint8_t source = 0, target = 0;
+  bool single = false;
+};
+
+// The errors that one pair may have.
+struct Allowance {
+  float velocity, spin;
+};
+
+// `image_height` is that of the source's centre if it acts through its image, and otherwise 0.
+PairError pair_error(const Extent& source, const Extent& target, int target_count,
+                     const Separation& separation, double image_height);
+
+Orders choose_orders(const PairError& error, float strength, Allowance allowance);
+
+// The order that a part needs so that truncating it adds less error than truncating the whole.
+int order_of_part(int order, double radius, double part_radius);
+
+}  // namespace hpcartic::fmm

@@ -1,0 +1,89 @@
+#include "fmm/outline.hpp"
+
+namespace hpcartic::fmm {
+namespace {
+
+double largest_leaf_radius(const Tree& tree, int c) {
+  const Cell& cell = tree.cells[c];
+  if (cell.is_leaf()) return cell.extent.radius;
+  return std::max(largest_leaf_radius(tree, cell.child), largest_leaf_radius(tree, cell.child + 1));
+}
+
+double nearest_copy(double offset, double period) {
+  return period > 0 ? std::remainder(offset, period) : offset;
+}
+
+bool may_be_opened(const Extent& source, std::span<const OutlineBox> targets,
+                   const Settings& settings) {
+  return std::ranges::any_of(targets, [&](const OutlineBox& box) {
+    Vec3 offset = source.centre - box.centre;
+    offset.x = nearest_copy(offset.x, settings.period[0]);
+    offset.y = nearest_copy(offset.y, settings.period[1]);
+    return box.count > 0 && distance_to_box(offset, box.half) <
+                                safe_distance(source.radius, box.leaf_radius, settings);
+  });
+}
+
+// The share of `other` that lies within `own`. A flat box has all or nothing within.
+double share_within(const OutlineBox& own, const OutlineBox& other) {
+  double share = 1;
+  for (int axis = 0; axis < 3; ++axis) {
+    const double apart = std::abs(own.centre[axis] - other.centre[axis]);
+    const double a = own.half[axis], b = other.half[axis];
+    if (apart > a + b) return 0;
+    if (b > 0) share *= std::min({a + b - apart, 2 * a, 2 * b}) / (2 * b);
+  }
+  return share;
+}
+
+}  // namespace
+
+std::vector<OutlineBox> outline(const Tree& tree) {
+  std::vector<int> chosen;
+  if (!tree.cells.empty()) chosen.push_back(0);
+  const auto width = [&](int c) {
+    return tree.cells[c].is_leaf() ? 0 : tree.cells[c].extent.radius;
+  };
+  while (!chosen.empty() && chosen.size() < kOutlineSize) {
+    int& widest = *std::ranges::max_element(chosen, {}, width);
+    if (tree.cells[widest].is_leaf()) break;
+    widest = tree.cells[widest].child;
+    chosen.push_back(widest + 1);
+  }
+  std::vector<OutlineBox> boxes(kOutlineSize);
+  for (std::size_t i = 0; i < chosen.size(); ++i) {
+    const Cell& cell = tree.cells[chosen[i]];
+    boxes[i] = {cell.extent.centre, cell.extent.half, static_cast<double>(cell.count),
+                largest_leaf_radius(tree, chosen[i])};
+  }
+  return boxes;
+}
+
+void share_cells(const Tree& tree, std::span<const OutlineBox> targets, const Settings& settings,
+                 std::vector<SharedCell>& shared, std::vector<std::int64_t>& numbers) {
+  if (tree.cells.empty() || targets[0].count == 0) return;
+  const std::size_t start = numbers.size();
+  numbers.push_back(0);
+  for (std::size_t next = start; next < numbers.size(); ++next) {
+    const Cell& cell = tree.cells[numbers[next]];
+    double child = cell.is_leaf() ? SharedCell::kLeaf : SharedCell::kClosed;
+    if (!cell.is_leaf() && may_be_opened(cell.extent, targets, settings)) {
+      child = static_cast<double>(numbers.size() - start);
+      numbers.insert(numbers.end(), {cell.child, cell.child + 1});
+    }
+    shared.push_back({cell.extent, static_cast<double>(cell.count), child});
+  }
+}
+
+double count_intruders(const Tree& tree, std::span<const OutlineBox> others) {
+  const std::vector<OutlineBox> boxes = outline(tree);
+  double intruders = 0;
+  for (const OutlineBox& other : others) {
+    for (const OutlineBox& own : boxes) {
+      if (own.count > 0) intruders += other.count * share_within(own, other);
+    }
+  }
+  return intruders;
+}
+
+}  // namespace hpcartic::fmm

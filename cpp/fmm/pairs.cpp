@@ -1,0 +1,152 @@
+#include "fmm/pairs.hpp"
+
+#include <optional>
+#include <stdexcept>
+
+namespace hpcartic::fmm {
+namespace {
+
+// A source whose action on a target cell is still to be accounted for.
+struct Pending {
+  Shift shift;
+  int source;
+  float weight;
+  bool image;  // whether that of its image is too, which is never the harder of the two
+};
+
+// Settles what it can of one target cell's pending sources, and leaves the rest to its children.
+class Sorter {
+ public:
+  Sorter(const Sources& sources, const Settings& settings)
+      : sources_(sources), settings_(settings) {}
+
+  void sort(const Cell& target, const std::vector<Pending>& pending) {
+    target_ = &target;
+    far.clear();
+    near.clear();
+    left.clear();
+    for (const Pending& item : pending) visit(item);
+  }
+
+  std::vector<FarPair> far;
+  std::vector<NearPair> near;
+  std::vector<Pending> left;
+
+ private:
+  std::optional<Separation> apart(const Pending& item, bool image) const {
+    const Extent &source = sources_.all[item.source].extent, &target = target_->extent;
+    const Vec3 offset =
+        target.centre - ((image ? mirrored(source.centre) : source.centre) + item.shift);
+    // A quick refusal: one of the ratios would be too large even if the other cell were a point.
+    const double least = std::max(source.radius + target.radius,
+                                  std::max(source.radius, target.radius) / settings_.max_ratio);
+    if (square(offset) <= least * least) return {};
+    const Separation s = separation(source, target, offset);
+    if (s.ratio() > settings_.max_ratio || (!image && s.gap < settings_.contact())) return {};
+    return s;
+  }
+
+  void add_far(const Pending& item, bool image, const Separation& s) {
+    const Extent& source = sources_.all[item.source].extent;
+    const double height = image ? source.centre.z : 0;
+    far.push_back({item.shift, pair_error(source, target_->extent, target_->count, s, height),
+                   item.source, item.weight, image, {}});
+  }
+
+  double cost(const Separation& s) const {
+    return usual_cost(-std::log(static_cast<float>(s.source_ratio)),
+                      -std::log(static_cast<float>(s.target_ratio)), settings_.tolerance);
+  }
+
+  // Between two leaves, expansions are used only where they are the cheaper way.
+  void settle_leaves(const Pending& item, int source_count) {
+    const double pairs = static_cast<double>(source_count) * target_->count;
+    const auto real = apart(item, false);
+    const auto image = item.image ? apart(item, true) : std::nullopt;
+    const double direct_cost = pairs * blob_pair_cost(false);
+    const bool real_is_far = real && cost(*real) < direct_cost;
+    const double real_cost = real_is_far ? cost(*real) : direct_cost;
+    if (item.image) {
+      if (!image || real_cost + cost(*image) > pairs * blob_pair_cost(true)) {
+        return near.push_back({item.shift, item.source, true});
+      }
+      add_far(item, true, *image);
+    }
+    if (real_is_far) return add_far(item, false, *real);
+    near.push_back({item.shift, item.source, false});
+  }
+
+  void visit(Pending item) {
+    const Source& source = sources_.all[item.source];
+    if (source.kind == Source::leaf && target_->is_leaf()) return settle_leaves(item, source.count);
+    if (item.image) {
+      if (const auto image = apart(item, true)) {
+        add_far(item, true, *image);
+        item.image = false;
+      }
+    }
+    if (!item.image) {
+      if (const auto real = apart(item, false)) return add_far(item, false, *real);
+    }
+    const bool larger = source.extent.radius >= target_->extent.radius;
+    if (source.part_count == 0 || !(larger || target_->is_leaf())) return left.push_back(item);
+    for (const Part& part : sources_.parts_of(source)) {
+      visit({item.shift + part.shift, part.source, item.weight,
+             item.image || source.kind == Source::with_image});
+    }
+  }
+
+  const Sources& sources_;
+  const Settings& settings_;
+  const Cell* target_ = nullptr;
+};
+
+}  // namespace
+
+Pairs find_pairs(const Sources& sources, const Tree& targets, const Settings& settings) {
+  Pairs pairs;
+  pairs.far.resize(targets.cells.size());
+  pairs.near.resize(targets.cells.size());
+  std::vector<std::vector<Pending>> inherited(1);
+  for (const auto& [part, weight] : sources.roots) {
+    const bool image = settings.wall && !sources.all[part.source].includes_image;
+    inherited[0].push_back({part.shift, part.source, weight, image});
+  }
+  bool complete = true;
+  for (int level = 0; level < targets.level_count(); ++level) {
+    const int first = targets.levels[level], end = targets.levels[level + 1];
+    const int first_parent = level == 0 ? -1 : targets.levels[level - 1];
+    std::vector<std::vector<Pending>> left(end - first);
+#pragma omp parallel if (end - first >= 16) reduction(&& : complete)
+    {
+      Sorter sorter(sources, settings);
+#pragma omp for schedule(dynamic, 8)
+      for (int c = first; c < end; ++c) {
+        const Cell& cell = targets.cells[c];
+        sorter.sort(cell, inherited[cell.parent - first_parent]);
+        pairs.far[c] = sorter.far;
+        pairs.near[c] = sorter.near;
+        left[c - first] = sorter.left;
+        if (cell.is_leaf() && !sorter.left.empty()) complete = false;
+      }
+    }
+    inherited = std::move(left);
+  }
+  if (!complete) throw std::logic_error("a closed cell of another rank is too near to a target");
+  return pairs;
+}
+
+double translation_cost(double source_order, double target_order) {
+  const auto side = [](double order) { return order * order * (1.6 + 0.15 * order); };
+  return 80 + side(source_order) + side(target_order);
+}
+
+double blob_pair_cost(bool with_image) { return with_image ? 2.3 : 1; }
+
+double usual_cost(double source_rate, double target_rate, double tolerance) {
+  const double digits = -std::log(static_cast<float>(10 * tolerance));
+  const auto order = [digits](double rate) { return std::max<double>(kLeastOrder, digits / rate); };
+  return translation_cost(order(source_rate), order(target_rate));
+}
+
+}  // namespace hpcartic::fmm

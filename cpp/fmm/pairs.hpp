@@ -1,0 +1,44 @@
+// Which sources act on each cell of targets through an expansion, and which blob by blob.
+#pragma once
+
+#include <vector>
+
+#include "fmm/accuracy.hpp"
+#include "fmm/sources.hpp"
+
+namespace hpcartic::fmm {
+
+struct FarPair {
+  Shift shift;
+  PairError error;
+  int source;
+  float weight;
+  bool image;     // the source acts through its image in the wall
+  Orders orders;  // those of the current product
+};
+
+// Two leaves.
+struct NearPair {
+  Shift shift;
+  int source;
+  bool with_image;  // false if there is no wall, or if the image is among the far pairs
+
+  bool operator==(const NearPair&) const = default;
+};
+
+// By target cell. Together they count each source blob, image and periodic copy once.
+struct Pairs {
+  std::vector<std::vector<FarPair>> far;
+  std::vector<std::vector<NearPair>> near;
+};
+
+Pairs find_pairs(const Sources& sources, const Tree& targets, const Settings& settings);
+
+// Costs in pairs of blobs, as the free-space kernel evaluates them one way in single precision.
+double translation_cost(double source_order, double target_order);
+double blob_pair_cost(bool with_image);
+
+// The cost of a translation at the orders that the tolerance usually asks for.
+double usual_cost(double source_rate, double target_rate, double tolerance);
+
+}  // namespace hpcartic::fmm

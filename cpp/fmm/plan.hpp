@@ -1,0 +1,30 @@
+// All that one rank can work out about a product before it knows the loads.
+#pragma once
+
+#include "fmm/far_field.hpp"
+#include "fmm/near_field.hpp"
+
+namespace hpcartic::fmm {
+
+// The trees must outlive the plan. They are one object when the targets are the blobs themselves.
+struct Plan {
+  Plan(const Tree& own, const Tree& targets, std::span<const SharedCell> shared,
+       std::span<const std::int64_t> shared_counts, const Settings& settings);
+  Plan(const Plan&) = delete;
+
+  // Each target's share of the cost of a product, in pairs of blobs.
+  std::vector<double> work() const;
+  // For each target, roughly, the sum over its near field of the squared mobility, times (8 pi)^2.
+  std::vector<double> crowding() const;
+  std::int64_t far_pair_count() const;
+
+  const Tree& own;
+  const Tree& targets;
+  const Settings settings;
+  const Sources sources;
+  Pairs pairs;
+  NearField near;
+  FarField far;
+};
+
+}  // namespace hpcartic::fmm

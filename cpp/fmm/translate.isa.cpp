@@ -1,0 +1,265 @@
+// An expansion is turned until the offset lies along z, moved along z, and turned back. A turn is
+// two rotations about z, which are diagonal, between two exchanges of x and z, whose matrices are
+// the same for all directions (Dehnen 2014). So one vector can hold unrelated translations.
+#include "fmm/translate.hpp"
+
+#include <memory>
+
+#include "fmm/rows.hpp"
+
+namespace hpcartic::HPCARTIC_ISA {
+namespace {
+
+using namespace fmm;
+
+constexpr int kMaxWidth = 2 * kMaxOrder - 1;  // terms in one degree
+constexpr Quad kNoTerms[kMaxWidth] = {};
+
+// cos(m angle) and sin(m angle).
+template <class T>
+struct Phases {
+  Row<T> cosine[kMaxOrder], sine[kMaxOrder];
+
+  void fill(Row<T> c, Row<T> s, int order) {
+    cosine[1] = c;
+    sine[1] = s;
+    for (int m = 2; m < order; ++m) {
+      const int i = m / 2, j = m - i;
+      cosine[m] = cosine[i] * cosine[j] - sine[i] * sine[j];
+      sine[m] = sine[i] * cosine[j] + cosine[i] * sine[j];
+    }
+  }
+
+  // Rotates the terms m and -m about z, by the angle or, if not `Forward`, by minus the angle.
+  template <bool Forward>
+  HPCARTIC_INLINE void rotate(int m, Row<T>& plus, Row<T>& minus) const {
+    const Row<T> c = cosine[m], s = sine[m], a = plus, b = minus;
+    plus = Forward ? c * a - s * b : c * a + s * b;
+    minus = Forward ? c * b + s * a : c * b - s * a;
+  }
+};
+
+// As many translations as a row holds.
+template <class T>
+class Batch {
+ public:
+  static constexpr int kSize = Row<T>::kQuads;
+
+  void run(std::span<const Translation> list, Route route) {
+    prepare(list, route);
+    Row<T> power = one();
+    for (int n = 0; n < from_order_; ++n, power = power * from_ratio_) turn_in(n, power);
+    if (route == Route::multipole_to_local) {
+      convert_along_z();
+    } else if constexpr (std::is_same_v<T, double>) {
+      shift_along_z(route == Route::multipole_to_multipole);
+    }
+    power = factor_;
+    for (int n = 0; n < to_order_; ++n, power = power * to_ratio_) turn_out(n, power);
+  }
+
+ private:
+  static Row<T> one() {
+    return Row<T>::gather([](int) { return Double4{1, 1, 1, 1}; });
+  }
+
+  static Row<T> spread(const double (&values)[kSize]) {
+    return Row<T>::gather([&](int i) { return values[i] - Double4{}; });
+  }
+
+  static const TranslationTables<T>& matrices(const Harmonics& tables) {
+    if constexpr (std::is_same_v<T, float>) {
+      return tables.in_single;
+    } else {
+      return tables.in_double;
+    }
+  }
+
+  void prepare(std::span<const Translation> list, Route route) {
+    double x[kSize], y[kSize], level[kSize], rise[kSize];
+    double from_ratio[kSize], to_ratio[kSize], factor[kSize], step[kSize];
+    from_order_ = to_order_ = 0;
+    for (int i = 0; i < kSize; ++i) {
+      // A short list is filled up with its first translation, whose repeats go nowhere.
+      const bool real = i < std::ssize(list);
+      Translation& t = jobs_[i] = list[real ? i : 0];
+      if (!real) t.to.order = 0;
+      from_order_ = std::max(from_order_, t.from.order);
+      to_order_ = std::max(to_order_, t.to.order);
+      const double across = std::sqrt(t.offset.x * t.offset.x + t.offset.y * t.offset.y);
+      const double distance = length(t.offset), inverse = distance > 0 ? 1 / distance : 0;
+      x[i] = across > 0 ? t.offset.x / across : 0;
+      y[i] = across > 0 ? t.offset.y / across : 1;
+      level[i] = across * inverse;
+      rise[i] = distance > 0 ? t.offset.z * inverse : 1;
+      from_ratio[i] = to_ratio[i] = 1;
+      factor[i] = t.weight;
+      step[i] = 0;
+      if (route == Route::multipole_to_local) {
+        from_ratio[i] = t.from.scale * inverse;
+        to_ratio[i] = t.to.scale * inverse;
+        factor[i] *= inverse;
+      } else if (route == Route::multipole_to_multipole) {
+        from_ratio[i] = t.from.scale / t.to.scale;
+        step[i] = -distance / t.to.scale;
+      } else {
+        to_ratio[i] = t.to.scale / t.from.scale;
+        step[i] = distance / t.from.scale;
+      }
+    }
+    const int order = std::max(from_order_, to_order_);
+    // The first rotation brings the offset into the y-z plane.
+    azimuth_.fill(spread(y), spread(x), order);
+    polar_.fill(spread(rise), spread(level), order);
+    from_ratio_ = spread(from_ratio);
+    to_ratio_ = spread(to_ratio);
+    factor_ = spread(factor);
+    step_ = spread(step);
+    offset_ = Row<T>::gather([&](int i) {
+      return Double4{jobs_[i].offset.x, jobs_[i].offset.y, jobs_[i].offset.z, 0};
+    });
+    stride_ = order | 1;
+  }
+
+  // Index m, from -n to n, of one degree; and index n of one m.
+  Strided<T> degree(Row<T>* terms, int n) { return {terms + (stride_ - 1) * stride_ + n, stride_}; }
+  Strided<T> column(Row<T>* terms, int m) { return {terms + (stride_ - 1 + m) * stride_, 1}; }
+  Strided<T> scratch(int i) { return {scratch_[i] + kMaxOrder - 1, 1}; }
+
+  [[gnu::noinline]] void swap_axes(int n, Strided<T> in, Strided<T> out) const {
+    for (const SwapBlock& block : tables_.swap_blocks[n]) {
+      multiply<T>(swap_ + block.offset, block.size, block.size, block.size,
+                  {&in[block.from], 2 * in.step}, {&out[block.to], 2 * out.step});
+    }
+  }
+
+  void turn_in(int n, Row<T> power) {
+    const Quad* terms[kSize];
+    for (int i = 0; i < kSize; ++i) {
+      terms[i] = n < jobs_[i].from.order ? jobs_[i].from.terms + term(n, 0) : kNoTerms + n;
+    }
+    const Row<T> offset = offset_;
+    const Row<T> last = Row<T>::gather([](int) { return Double4{0, 0, 0, 1}; });
+    const auto recentred = [&](int m) {
+      const Row<T> row = Row<T>::gather([&](int i) { return load_quad(terms[i][m]); });
+      return power * (row - last * (offset * row).quad_sums());
+    };
+    const Strided<T> a = scratch(0), b = scratch(1);
+    a[0] = recentred(0);
+    for (int m = 1; m <= n; ++m) {
+      Row<T> plus = recentred(m), minus = recentred(-m);
+      azimuth_.template rotate<true>(m, plus, minus);
+      a[m] = plus;
+      a[-m] = minus;
+    }
+    swap_axes(n, a, b);
+    for (int m = 1; m <= n; ++m) polar_.template rotate<false>(m, b[m], b[-m]);
+    swap_axes(n, b, degree(from_, n));
+  }
+
+  void turn_out(int n, Row<T> power) {
+    Quad* terms[kSize];
+    for (int i = 0; i < kSize; ++i) {
+      terms[i] = n < jobs_[i].to.order ? jobs_[i].to.terms + term(n, 0) : unwanted_ + n;
+    }
+    const auto add = [&](int m, Row<T> row) {
+      (power * row).scatter([&](int i, Double4 quad) { add_to_quad(terms[i][m], quad); });
+    };
+    const Strided<T> moved = degree(to_, n), a = scratch(0), b = scratch(1);
+    for (int m = from_order_; m <= n; ++m) moved[m] = moved[-m] = Row<T>{};
+    swap_axes(n, moved, a);
+    for (int m = 1; m <= n; ++m) polar_.template rotate<true>(m, a[m], a[-m]);
+    swap_axes(n, a, b);
+    add(0, b[0]);
+    for (int m = 1; m <= n; ++m) {
+      Row<T> plus = b[m], minus = b[-m];
+      azimuth_.template rotate<false>(m, plus, minus);
+      add(m, plus);
+      add(-m, minus);
+    }
+  }
+
+  void convert_along_z() {
+    const int shared = std::min(from_order_, to_order_);
+    const T* axial = matrices(tables_).axial.data();
+    for (int signed_m = 1 - shared; signed_m < shared; ++signed_m) {
+      const int m = std::abs(signed_m);
+      multiply<T>(axial + (m * kMaxOrder + m) * kMaxOrder + m, kMaxOrder, to_order_ - m,
+                  from_order_ - m, column(from_, signed_m).from(m), column(to_, signed_m).from(m));
+    }
+  }
+
+  // Without their norms the harmonics obey Taylor's formula: a shift by d adds d^l / l! times the
+  // harmonic l degrees lower.
+  void shift_along_z(bool multipole) {
+    Row<T> taylor[kMaxOrder] = {one()};
+    for (int l = 1; l < std::max(from_order_, to_order_); ++l) {
+      taylor[l] = (1.0 / l) * step_ * taylor[l - 1];
+    }
+    const int shared = std::min(from_order_, to_order_);
+    for (int m = 0; m < shared; ++m) {
+      const auto& before = multipole ? tables_.inverse_norm[m] : tables_.norm[m];
+      const auto& after = multipole ? tables_.norm[m] : tables_.inverse_norm[m];
+      const Strided<T> plus = column(from_, m), minus = column(from_, -m);
+      for (int n = m; n < from_order_; ++n) {
+        const Row<T> a = before[n] * plus[n], b = before[n] * minus[n];
+        plus[n] = a;
+        minus[n] = b;
+      }
+      for (int k = m; k < to_order_; ++k) {
+        const int first = multipole ? m : k;
+        const int end = multipole ? std::min(k + 1, from_order_) : from_order_;
+        Row<T> a{}, b{};
+        for (int n = first; n < end; ++n) {
+          a = a + taylor[std::abs(k - n)] * plus[n];
+          b = b + taylor[std::abs(k - n)] * minus[n];
+        }
+        column(to_, m)[k] = after[k] * a;
+        column(to_, -m)[k] = after[k] * b;
+      }
+    }
+  }
+
+  const Harmonics& tables_ = harmonics();
+  const T* swap_ = matrices(tables_).swap.data();
+  Translation jobs_[kSize];
+  int from_order_, to_order_, stride_;
+  Row<T> from_ratio_, to_ratio_, factor_, step_, offset_;
+  Phases<T> azimuth_, polar_;
+  Row<T> scratch_[2][kMaxWidth];
+  // The turned expansions, at [m][n].
+  Row<T> from_[2 * (kMaxOrder + 1) * (kMaxOrder + 1)], to_[2 * (kMaxOrder + 1) * (kMaxOrder + 1)];
+  Quad unwanted_[kMaxWidth];
+};
+
+// High powers of a small ratio underflow, and x86 processors are slow on subnormal numbers.
+class FlushSubnormals {
+#if defined(__SSE2__)
+ public:
+  FlushSubnormals() { _mm_setcsr(saved_ | kFlushToZero | kSubnormalsAreZero); }
+  ~FlushSubnormals() { _mm_setcsr(saved_); }
+
+ private:
+  static constexpr unsigned kFlushToZero = 0x8000, kSubnormalsAreZero = 0x40;
+  const unsigned saved_ = _mm_getcsr();
+#endif
+};
+
+template <class T>
+void translate_in(std::span<const Translation> list, Route route) {
+  thread_local const auto batch = std::make_unique<Batch<T>>();
+  [[maybe_unused]] const FlushSubnormals flush;
+  for (std::size_t first = 0; first < list.size(); first += Batch<T>::kSize) {
+    batch->run(list.subspan(first), route);
+  }
+}
+
+}  // namespace
+
+void translate(std::span<const Translation> list, Route route, bool single) {
+  if (list.empty()) return;
+  if (single && route == Route::multipole_to_local) return translate_in<float>(list, route);
+  translate_in<double>(list, route);
+}
+
+}  // namespace hpcartic::HPCARTIC_ISA
