@@ -11,6 +11,7 @@ namespace hpcartic::bindings {
 void bind_topics(nanobind::module_ core) {
   // One line for each file of this folder.
   HPCARTIC_TOPIC(direct);
+  HPCARTIC_TOPIC(fmm);
   HPCARTIC_TOPIC(machine);
   HPCARTIC_TOPIC(neighbours);
   HPCARTIC_TOPIC(solver);

@@ -1,16 +1,13 @@
 #include "fmm/accuracy.hpp"
 
-#include <cstdlib>
-
 #include "fmm/harmonics.hpp"
 
 namespace hpcartic::fmm {
 namespace {
 
-double knob(const char* name, double value) { auto s = std::getenv(name); return s ? std::atof(s) : value; }
-const double kSourceFactor = knob("KS", 1), kTargetFactor = knob("KT", 1);
-const double kImageSource = knob("KIS", 2), kImageTarget = knob("KIT", 4);
-const float kSingleRounding = std::log(knob("KR", 1e-7));
+constexpr double kSourceFactor = 4, kTargetFactor = 4;
+constexpr double kImageSource = 2, kImageTarget = 4;
+constexpr float kSingleRounding = -15;
 constexpr float kDoubleRounding = -37;
 
 float log_of(double value) { return std::log(static_cast<float>(value)); }

@@ -24,7 +24,7 @@ void clear(const Expansion& expansion) {
 void raise(std::uint8_t& order, int least) { order = std::max<int>(order, least); }
 
 Expansion truncated(const Expansion& expansion, int order) {
-  return {expansion.terms, order, expansion.scale};
+  return {expansion.terms, std::min(order, expansion.order), expansion.scale};
 }
 
 std::span<const Vec3> points_of(const Tree& tree, const Cell& cell) {
@@ -126,7 +126,8 @@ std::vector<std::uint8_t> FarField::choose_orders(std::span<const double> known,
     for (const Part& part : sources_.parts_of(source)) {
       // With its image a part is a dipole at most, and so weaker in a larger group.
       const Source& member = sources_.all[part.source];
-      const double weakening = member.includes_image ? member.extent.radius / source.extent.radius : 1;
+      const double weakening =
+          member.includes_image ? member.extent.radius / source.extent.radius : 1;
       sum += weakening * strengths[part.source];
     }
     strengths.push_back(source.kind == Source::with_image ? 2 * sum : sum);
@@ -178,12 +179,11 @@ void FarField::combine_parts(int first, int end) {
     for (const Part& part : sources_.parts_of(source)) {
       const Vec3 centre = sources_.all[part.source].extent.centre + part.shift;
       const Expansion real = multipole(part.source);
-      const int order = std::min(real.order, sum.order);
-      list.push_back({truncated(real, order), sum, source.extent.centre - centre});
+      list.push_back({truncated(real, sum.order), sum, source.extent.centre - centre});
       if (source.kind != Source::with_image) continue;
-      reflect(real, centre.z, image(part.source));
-      list.push_back(
-          {truncated(image(part.source), order), sum, source.extent.centre - mirrored(centre)});
+      const Expansion mirror = image(part.source);
+      reflect(real, centre.z, mirror);
+      list.push_back({truncated(mirror, sum.order), sum, source.extent.centre - mirrored(centre)});
     }
   }
   HPCARTIC_DISPATCH(translate)(list, Route::multipole_to_multipole, false);
@@ -256,7 +256,7 @@ void FarField::form_locals(int first, int end) {
     for (const FarPair& pair : pairs_[c]) ++places[sort_key(pair.orders) + 1];
     if (c == 0 || locals_.orders[cell.parent] == 0) continue;
     const Expansion from = local(cell.parent);
-    list.push_back({from, truncated(local(c), std::min(from.order, local(c).order)),
+    list.push_back({from, truncated(local(c), from.order),
                     cell.extent.centre - targets_.cells[cell.parent].extent.centre});
   }
   const auto translate = HPCARTIC_DISPATCH(translate);

@@ -16,7 +16,9 @@ class Expansions {
   void reset(int count) { orders.assign(count, 0); }
   // Makes room for the orders as they now are. The terms are not cleared.
   void allocate();
-  Expansion at(int cell, double scale) { return {terms_.data() + offsets_[cell], orders[cell], scale}; }
+  Expansion at(int cell, double scale) {
+    return {terms_.data() + offsets_[cell], orders[cell], scale};
+  }
 
   std::vector<std::uint8_t> orders;
 

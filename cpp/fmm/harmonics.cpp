@@ -92,7 +92,7 @@ Recurrence make_recurrence(int m) {
 }
 
 // The exchange of x and z in degree n follows from that in degree n - 1, because it turns the x
-// derivative into the z derivative, and the gradient D has D D^T = n (2n + 1). This is stable.
+// derivative into the z derivative, and the gradient D has D D^T = n (2n - 1). This is stable.
 std::vector<double> next_swap(const std::vector<double>& previous, int n,
                               const VectorOperator& gradient) {
   const int size = 2 * n + 1, below = (n - 1) * (n - 1);
@@ -110,7 +110,7 @@ std::vector<double> next_swap(const std::vector<double>& previous, int n,
           }
         }
       }
-      swap[row * size + column] = sum / (n * size);
+      swap[row * size + column] = sum / (n * (2 * n - 1));
     }
   }
   return swap;

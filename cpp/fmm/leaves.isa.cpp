@@ -62,7 +62,8 @@ void expand_charges(const Offsets& at, int count, const double* charges, int wid
         other[v] = along * at.z[v] * value - across * at.square[v] * other[v];
       }
       multipole.terms[term(n, -m)] = {sum(sine[0]), sum(sine[1]), sum(sine[2]), sum(sine[3])};
-      multipole.terms[term(n, m)] = {sum(cosine[0]), sum(cosine[1]), sum(cosine[2]), sum(cosine[3])};
+      multipole.terms[term(n, m)] = {sum(cosine[0]), sum(cosine[1]), sum(cosine[2]),
+                                     sum(cosine[3])};
     }
     for (int v = 0; v < at.vectors; ++v) {
       for (int f = 0; f < 4; ++f) {
@@ -106,7 +107,8 @@ void add_values(const Quad* fields, const Expansion& local, const Offsets& at, i
     V values[4];
     evaluate_fields(fields, local.order, at, v, values);
     const V d = local.scale * values[3];
-    const V columns[3] = {values[0] - at.x[v] * d, values[1] - at.y[v] * d, values[2] - at.z[v] * d};
+    const V columns[3] = {values[0] - at.x[v] * d, values[1] - at.y[v] * d,
+                          values[2] - at.z[v] * d};
     for (int lane = 0; lane < kWidth && v * kWidth + lane < count; ++lane) {
       for (int i = 0; i < 3; ++i) {
         rows[(v * kWidth + lane) * width + i] += columns[i][lane] * (std::numbers::inv_pi / 8);

@@ -115,7 +115,8 @@ NearField::NearField(const Tree& own, const Tree& targets, const Sources& source
             leaf.on_itself_with_image = pair.with_image;
           }
           // Of a pair and its reverse, the one with the later source does for both.
-          if (std::tuple(first, pair.shift.x, pair.shift.y) <= std::tuple(leaf.first, 0, 0)) continue;
+          if (std::tuple(first, pair.shift.x, pair.shift.y) <= std::tuple(leaf.first, 0, 0))
+            continue;
           role = mutual;
         }
         leaf.runs[role][pair.with_image].push_back(

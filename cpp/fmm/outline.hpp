@@ -13,7 +13,7 @@ inline constexpr int kOutlineSize = 32;
 // One of a few boxes that together hold all of a rank's points.
 struct OutlineBox {
   Vec3 centre, half;
-  double count = 0;  // of points; 0 in a box that only pads the outline
+  double count = 0;        // of points; 0 in a box that only pads the outline
   double leaf_radius = 0;  // the largest
 };
 

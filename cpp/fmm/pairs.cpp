@@ -49,8 +49,12 @@ class Sorter {
   void add_far(const Pending& item, bool image, const Separation& s) {
     const Extent& source = sources_.all[item.source].extent;
     const double height = image ? source.centre.z : 0;
-    far.push_back({item.shift, pair_error(source, target_->extent, target_->count, s, height),
-                   item.source, item.weight, image, {}});
+    far.push_back({item.shift,
+                   pair_error(source, target_->extent, target_->count, s, height),
+                   item.source,
+                   item.weight,
+                   image,
+                   {}});
   }
 
   double cost(const Separation& s) const {

@@ -42,7 +42,8 @@ std::vector<double> Plan::crowding() const {
     for (const NearPair& pair : pairs.near[c]) {
       const Source& source = sources.all[pair.source];
       const double apart = square(source.extent.centre + pair.shift - cell.extent.centre);
-      sum += source.count / std::max(contact, apart + source.extent.radius * cell.extent.radius / 4);
+      sum +=
+          source.count / std::max(contact, apart + source.extent.radius * cell.extent.radius / 4);
     }
     std::fill_n(of_targets.begin() + cell.first, cell.count, sum);
   }

@@ -134,12 +134,23 @@ HPCARTIC_INLINE void multiply(const T* matrix, int column_step, int rows, int co
     // A tile lower than four waits for its own sums.
     const int height = rows <= 6 ? rows : rows < 10 ? 4 : 6;
     switch (height) {
-      case 1: multiply_tile<1>(matrix, column_step, columns, in, out); break;
-      case 2: multiply_tile<2>(matrix, column_step, columns, in, out); break;
-      case 3: multiply_tile<3>(matrix, column_step, columns, in, out); break;
-      case 4: multiply_tile<4>(matrix, column_step, columns, in, out); break;
-      case 5: multiply_tile<5>(matrix, column_step, columns, in, out); break;
-      default: multiply_tile<6>(matrix, column_step, columns, in, out);
+      case 1:
+        multiply_tile<1>(matrix, column_step, columns, in, out);
+        break;
+      case 2:
+        multiply_tile<2>(matrix, column_step, columns, in, out);
+        break;
+      case 3:
+        multiply_tile<3>(matrix, column_step, columns, in, out);
+        break;
+      case 4:
+        multiply_tile<4>(matrix, column_step, columns, in, out);
+        break;
+      case 5:
+        multiply_tile<5>(matrix, column_step, columns, in, out);
+        break;
+      default:
+        multiply_tile<6>(matrix, column_step, columns, in, out);
     }
     matrix += height;
     out = out.from(height);

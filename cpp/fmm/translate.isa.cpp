@@ -115,9 +115,8 @@ class Batch {
     to_ratio_ = spread(to_ratio);
     factor_ = spread(factor);
     step_ = spread(step);
-    offset_ = Row<T>::gather([&](int i) {
-      return Double4{jobs_[i].offset.x, jobs_[i].offset.y, jobs_[i].offset.z, 0};
-    });
+    offset_ = Row<T>::gather(
+        [&](int i) { return Double4{jobs_[i].offset.x, jobs_[i].offset.y, jobs_[i].offset.z, 0}; });
     stride_ = order | 1;
   }
 

@@ -3,8 +3,9 @@
 from hpcartic.errors import InputError
 from hpcartic.mobility.direct import DIRECT
 from hpcartic.mobility.engine import Geometry, Offer
+from hpcartic.mobility.fmm import FMM
 
-OFFERS: tuple[Offer, ...] = (DIRECT,)
+OFFERS: tuple[Offer, ...] = (DIRECT, FMM)
 
 
 def suitable_offers(engine: str, geometry: Geometry, tolerance: float) -> list[Offer]:

@@ -1,0 +1,179 @@
+// The fast multipole method. See hpcartic/mobility/fmm for the order of the calls.
+#include <nanobind/stl/array.h>
+#include <nanobind/stl/tuple.h>
+
+#include <cstring>
+#include <numeric>
+
+#include "bindings/arrays.hpp"
+#include "fmm/plan.hpp"
+
+namespace hpcartic::bindings {
+namespace {
+
+using namespace fmm;
+using Counts = Input<std::int64_t, -1>;
+using Loads = Input<double, -1, -1>;
+using Velocities = Output<double, -1, -1>;
+
+template <class Row>
+constexpr int kColumns = sizeof(Row) / sizeof(double);
+
+using Outlines = Input<double, -1, kOutlineSize, kColumns<OutlineBox>>;
+
+// Views an array of doubles as structures of doubles.
+template <class Row, class Array>
+std::span<const Row> rows_of(const Array& array) {
+  return {reinterpret_cast<const Row*>(array.data()), array.size() / kColumns<Row>};
+}
+
+template <class Row>
+Result<double> table_of(const std::vector<Row>& rows) {
+  auto table = zeros<double>({std::ssize(rows), kColumns<Row>});
+  if (!rows.empty()) std::memcpy(table.data(), rows.data(), rows.size() * sizeof(Row));
+  return table;
+}
+
+template <class T>
+Result<T> vector_of(std::vector<T> values) {
+  const std::int64_t size = std::ssize(values);
+  return to_numpy(std::move(values), {size});
+}
+
+template <class Array>
+auto span_of(const Array& array) {
+  return std::span(array.data(), array.size());
+}
+
+template <class F>
+auto without_gil(F work) {
+  nb::gil_scoped_release unlocked;
+  return work();
+}
+
+int load_width(const Loads& loads, std::int64_t count) { return has_torques(loads, count) ? 6 : 3; }
+
+// Spins come with torques, and always at separate targets.
+int velocity_width(const Plan& plan, const Velocities& velocities) {
+  const int width = velocities.shape(1) == 3 && &plan.own == &plan.targets ? 3 : 6;
+  require_shape(velocities, "velocities", {std::ssize(plan.targets.points), width});
+  return width;
+}
+
+void make_settings(Settings* settings, double blob_radius, double target_radius, bool wall,
+                   std::array<double, 2> period, double tolerance, double max_ratio) {
+  require(blob_radius > 0 && tolerance > 0, "the radius and the tolerance must be positive");
+  require(max_ratio > 0 && max_ratio < 1, "the ratio must be between 0 and 1");
+  new (settings) Settings{blob_radius, target_radius, wall, period, tolerance, max_ratio};
+  require(wall || !settings->periodic(), "periodic sums need the wall");
+}
+
+void make_tree(Tree* tree, Points points, int leaf_size, double leaf_radius, double least_radius) {
+  require(least_radius > 0, "the least radius must be positive");
+  nb::gil_scoped_release unlocked;
+  new (tree) Tree(rows_of<Vec3>(points), {leaf_size, leaf_radius, least_radius});
+}
+
+auto share(const Tree& tree, Outlines outlines, std::int64_t rank, const Settings& settings) {
+  std::vector<SharedCell> cells;
+  std::vector<std::int64_t> numbers, counts(rows(outlines));
+  for (std::int64_t other = 0; other < rows(outlines); ++other) {
+    if (other == rank) continue;
+    const auto boxes = rows_of<OutlineBox>(outlines).subspan(other * kOutlineSize, kOutlineSize);
+    counts[other] = -std::ssize(cells);
+    share_cells(tree, boxes, settings, cells, numbers);
+    counts[other] += std::ssize(cells);
+  }
+  return std::tuple(table_of(cells), vector_of(std::move(numbers)), vector_of(std::move(counts)));
+}
+
+Result<std::int64_t> cell_ranges(const Tree& tree) {
+  std::vector<std::int64_t> ranges;
+  for (const Cell& cell : tree.cells) ranges.insert(ranges.end(), {cell.first, cell.count});
+  return to_numpy(std::move(ranges), {std::ssize(tree.cells), 2});
+}
+
+void make_plan(Plan* plan, const Tree& own, const Tree& targets,
+               Input<double, -1, kColumns<SharedCell>> shared, Counts counts,
+               const Settings& settings) {
+  const auto sizes = span_of(counts);
+  require(std::ranges::all_of(sizes, [](std::int64_t size) { return size >= 0; }) &&
+              std::accumulate(sizes.begin(), sizes.end(), std::int64_t{0}) == rows(shared),
+          "the counts must add up to the number of shared cells");
+  nb::gil_scoped_release unlocked;
+  new (plan) Plan(own, targets, rows_of<SharedCell>(shared), sizes, settings);
+}
+
+void add_own_near(Plan& plan, Loads loads, bool single, Velocities velocities) {
+  const BlobLoads own{plan.own.points, loads.data(),
+                      load_width(loads, std::ssize(plan.own.points))};
+  const int width = velocity_width(plan, velocities);
+  require(&plan.own != &plan.targets || width == own.width, "spins come with torques");
+  without_gil([&] { plan.near.add_own(own, single, width, velocities.data()); });
+}
+
+void add_ghost_near(Plan& plan, Points points, Loads loads, bool single, Velocities velocities) {
+  require_shape(points, "points", {plan.near.ghost_count, 3});
+  const BlobLoads ghosts{rows_of<Vec3>(points), loads.data(), load_width(loads, rows(points))};
+  const int width = velocity_width(plan, velocities);
+  require(width >= ghosts.width, "spins come with torques");
+  without_gil([&] { plan.near.add_ghosts(ghosts, single, width, velocities.data()); });
+}
+
+Result<double> strengths(const Plan& plan, Loads loads) {
+  const int width = load_width(loads, std::ssize(plan.own.points));
+  return vector_of(plan.far.strengths(loads.data(), width));
+}
+
+Result<std::uint8_t> orders_wanted(Plan& plan, Input<double, -1> strengths, double velocity_error,
+                                   double spin_error) {
+  return vector_of(plan.far.choose_orders(span_of(strengths), velocity_error, spin_error));
+}
+
+Result<double> ascend(Plan& plan, Loads loads, Counts cells, Input<std::uint8_t, -1> orders) {
+  const int width = load_width(loads, std::ssize(plan.own.points));
+  require_shape(orders, "orders", {rows(cells)});
+  return vector_of(without_gil(
+      [&] { return plan.far.ascend(loads.data(), width, span_of(cells), span_of(orders)); }));
+}
+
+void descend(Plan& plan, Input<double, -1> multipoles, Velocities velocities) {
+  const int width = velocity_width(plan, velocities);
+  without_gil([&] { plan.far.descend(span_of(multipoles), width, velocities.data()); });
+}
+
+}  // namespace
+
+void bind_fmm(nb::module_ m) {
+  nb::class_<Settings>(m, "Settings")
+      .def("__init__", &make_settings, "blob_radius"_a, "target_radius"_a, "wall"_a, "period"_a,
+           "tolerance"_a, "max_ratio"_a);
+
+  nb::class_<Tree>(m, "Tree")
+      .def("__init__", &make_tree, "points"_a, "leaf_size"_a, "leaf_radius"_a, "least_radius"_a)
+      .def("order", [](const Tree& tree) { return vector_of(tree.order); })
+      .def("points", [](const Tree& tree) { return table_of(tree.points); })
+      .def("cell_ranges", &cell_ranges)
+      .def("outline", [](const Tree& tree) { return table_of(outline(tree)); })
+      .def("share", &share, "outlines"_a, "rank"_a, "settings"_a)
+      .def("count_intruders", [](const Tree& tree, Outlines others) {
+        return count_intruders(tree, rows_of<OutlineBox>(others));
+      });
+
+  nb::class_<Plan>(m, "Plan")
+      .def("__init__", &make_plan, "own"_a, "targets"_a, "shared"_a, "counts"_a, "settings"_a,
+           nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
+      .def("ghost_cells", [](const Plan& plan) { return vector_of(plan.near.ghost_cells); })
+      .def("work", [](const Plan& plan) { return vector_of(plan.work()); })
+      .def("crowding", [](const Plan& plan) { return vector_of(plan.crowding()); })
+      .def("far_pair_count", &Plan::far_pair_count)
+      .def("add_own_near", &add_own_near, "loads"_a, "single"_a, "velocities"_a.noconvert())
+      .def("add_ghost_near", &add_ghost_near, "points"_a, "loads"_a, "single"_a,
+           "velocities"_a.noconvert())
+      .def("strengths", &strengths, "loads"_a)
+      .def("choose_orders", &orders_wanted, "strengths"_a, "velocity_error"_a, "spin_error"_a)
+      .def("ascend", &ascend, "loads"_a, "cells"_a, "orders"_a)
+      .def("descend", &descend, "multipoles"_a, "velocities"_a.noconvert());
+}
+
+}  // namespace hpcartic::bindings

@@ -1,0 +1,120 @@
+"""Each rank's points as a tree, in a part of space that it has more or less to itself."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcartic._core import fmm as core
+from hpcartic.arrays import Floats, Indices
+from hpcartic.mobility.engine import Geometry
+from hpcartic.mobility.fmm.routes import Route
+from hpcartic.parallel.communicator import Communicator
+
+# Ranks keep their blobs while, for each, fewer than this many of other ranks lie among them.
+_MOST_INTRUDERS = 0.5
+_SAMPLES = 512
+
+
+@dataclass(frozen=True)
+class Domain:
+    """A tree of points, and the way to it from the points that the caller gave this rank.
+
+    Attributes:
+        outlines: A few boxes around the points of each rank's tree.
+        order: For each point of the tree, its row among the rank's own, or among those dealt to it.
+        deal: If the points were dealt anew, the order in which they leave and their route.
+    """
+
+    tree: core.Tree
+    outlines: Floats
+    order: Indices
+    deal: tuple[Indices, Route] | None
+
+    def to_tree(self, rows: Floats) -> Floats:
+        """Bring a row for each of the caller's points into the tree's order. Collective."""
+        if self.deal is not None:
+            leaving, route = self.deal
+            rows = route.forward(rows.take(leaving, axis=0))
+        return rows.take(self.order, axis=0)
+
+    def from_tree(self, rows: Floats) -> Floats:
+        """Undo `to_tree`. Collective."""
+        rows = _unsort(rows, self.order)
+        if self.deal is not None:
+            leaving, route = self.deal
+            rows = _unsort(route.back(rows), leaving)
+        return rows
+
+
+def make_domain(
+    points: Floats, geometry: Geometry, leaf_size: int, comm: Communicator, keep: bool
+) -> Domain:
+    """Wrap the points into the box, and sort them into a tree on each rank. Collective.
+
+    Args:
+        keep: Whether ranks keep their points, as long as they are not mixed with those of others.
+            Mixed ranks would each need most of the others' blobs as ghosts.
+    """
+    points = _wrap(points, geometry)
+    # A leaf wider than the period would be near to a great many of its own copies.
+    leaf_radius = max(min(side or math.inf for side in geometry.period), geometry.blob_radius)
+
+    def build(own: Floats, deal: tuple[Indices, Route] | None) -> Domain:
+        tree = core.Tree(own, leaf_size, leaf_radius, geometry.blob_radius / 2)
+        return Domain(tree, comm.stack(tree.outline()), tree.order(), deal)
+
+    if comm.size == 1:
+        return build(points, None)
+    if keep:
+        domain = build(points, None)
+        intruders = domain.tree.count_intruders(np.delete(domain.outlines, comm.rank, axis=0))
+        intruders, total = comm.sum([intruders, len(points)])
+        if intruders <= _MOST_INTRUDERS * total:
+            return domain
+    owners = _bisect(points, comm)
+    leaving = np.argsort(owners, kind="stable")
+    route = Route.agree(comm, np.bincount(owners, minlength=comm.size))
+    return build(route.forward(points[leaving]), (leaving, route))
+
+
+def _wrap(points: Floats, geometry: Geometry) -> Floats:
+    if not any(geometry.period):
+        return points
+    wrapped = points.copy()
+    for axis, side in enumerate(geometry.period):
+        if side:
+            wrapped[:, axis] %= side
+    return wrapped
+
+
+def _bisect(points: Floats, comm: Communicator) -> Indices:
+    """Give each point a rank, by cutting space into boxes with equal shares of a sample."""
+    sample = np.zeros((_SAMPLES, 4))
+    taken = min(len(points), _SAMPLES)
+    sample[:taken, :3] = points[np.random.default_rng(0).choice(len(points), taken, replace=False)]
+    sample[:taken, 3] = len(points) / max(taken, 1)
+    sample = comm.stack(sample).reshape(-1, 4)
+    owners = np.zeros(len(points), np.int64)
+
+    def cut(sample: Floats, own: Indices, ranks: range) -> None:
+        if len(ranks) == 1 or len(own) == 0 or len(sample) == 0:
+            owners[own] = ranks[0]
+            return
+        half = len(ranks) // 2
+        axis = np.ptp(sample[:, :3], axis=0).argmax()
+        sample = sample[np.argsort(sample[:, axis], kind="stable")]
+        weights = np.cumsum(sample[:, 3])
+        plane = sample[np.searchsorted(weights, weights[-1] * half / len(ranks), "right"), axis]
+        below, own_below = sample[:, axis] < plane, points[own, axis] < plane
+        cut(sample[below], own[own_below], ranks[:half])
+        cut(sample[~below], own[~own_below], ranks[half:])
+
+    cut(sample[sample[:, 3] > 0], np.arange(len(points)), range(comm.size))
+    return owners
+
+
+def _unsort(rows: Floats, order: Indices) -> Floats:
+    unsorted = np.empty_like(rows)
+    unsorted[order] = rows
+    return unsorted

@@ -1,0 +1,58 @@
+"""The fast multipole method behind the interface that all engines share."""
+
+import math
+
+from hpcartic._core import fmm as core
+from hpcartic.arrays import Floats
+from hpcartic.mobility.engine import Geometry
+from hpcartic.mobility.fmm import tuning
+from hpcartic.mobility.fmm.domains import make_domain
+from hpcartic.mobility.fmm.product import Product
+from hpcartic.parallel.communicator import Communicator
+
+
+class FmmEngine:
+    """Builds trees and lists once for each set of positions, and picks orders for each product."""
+
+    name = "fmm"
+
+    def __init__(self, geometry: Geometry, tolerance: float, comm: Communicator) -> None:
+        self._geometry = geometry
+        self._tolerance = tolerance
+        self._comm = comm
+        self._leaf_size = tuning.leaf_size(tolerance)
+
+    def set_positions(self, positions: Floats) -> None:
+        if hasattr(self, "_product"):
+            del self._product  # so that the old lists and the new never exist together
+        blobs = make_domain(positions, self._geometry, self._leaf_size, self._comm, keep=True)
+        self._blobs = blobs
+        self._product = Product(
+            blobs, blobs, self._settings(self._geometry.blob_radius), self._comm
+        )
+
+    def apply(self, loads: Floats, tolerance: float) -> Floats:
+        return self._blobs.from_tree(self._product.apply(self._blobs.to_tree(loads), tolerance))
+
+    def flow(self, loads: Floats, targets: Floats, target_radius: float) -> Floats:
+        comm = self._comm
+        # Few targets get small leaves, or each leaf would be near to a large share of the blobs.
+        target_count, blob_count = comm.sum([len(targets), len(loads)])
+        leaf_size = math.ceil(self._leaf_size * min(1, (4 * target_count + 1) / (blob_count + 1)))
+        domain = make_domain(targets, self._geometry, leaf_size, comm, keep=False)
+        product = Product(self._blobs, domain, self._settings(target_radius), comm)
+        return domain.from_tree(product.apply(self._blobs.to_tree(loads), self._tolerance))
+
+    def work(self) -> Floats:
+        return self._blobs.from_tree(self._product.work())
+
+    def _settings(self, target_radius: float) -> core.Settings:
+        geometry, tolerance = self._geometry, self._tolerance
+        return core.Settings(
+            geometry.blob_radius,
+            target_radius,
+            geometry.wall,
+            geometry.period[:2],
+            tolerance,
+            tuning.max_ratio(tolerance),
+        )

@@ -1,0 +1,150 @@
+"""Products between a domain of blobs and a domain of targets, to a given relative error.
+
+The orders of the expansions follow from an error budget, which is the tolerance times the norm of
+the result. That norm is guessed from the near field and checked at the end. If the far field has
+cancelled much of the near field, the far field is summed again to the smaller budget.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcartic._core import fmm as core
+from hpcartic.arrays import Floats, Indices
+from hpcartic.mobility.fmm.domains import Domain
+from hpcartic.mobility.fmm.routes import Route
+from hpcartic.parallel.communicator import Communicator
+
+# A guessed norm is good enough if the true one is at least this share of it.
+_LEAST_SHARE = 0.6
+# Each pass gains a factor of the tolerance at least, so only a result of zero uses them all.
+_MOST_PASSES = 5
+# Velocities or spins that are this small beside the others count as zero by symmetry.
+_NEGLIGIBLE = 1e-6
+# The rounding error of the near field in single precision, relative to the terms summed.
+_SINGLE_ERROR = 2e-7
+# The near field's share of the tolerance. The far field's error adds to it in squares.
+_NEAR_SHARE = 0.6
+# In blob radii: beyond this, powers of a distance leave the range of a float.
+_SINGLE_REACH = 1e9
+
+_LOADS_TAG, _STRENGTHS_TAG, _MULTIPOLES_TAG = 1, 2, 3
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    """The loads of a product, and what other ranks have said about theirs."""
+
+    loads: Floats
+    ghost_loads: Floats
+    strengths: Floats
+
+
+class Product:
+    """The lists of pairs and the traffic between two domains. All methods are collective.
+
+    Loads and velocities are in the order of their trees.
+    """
+
+    def __init__(
+        self, blobs: Domain, targets: Domain, settings: core.Settings, comm: Communicator
+    ) -> None:
+        self._comm = comm
+        self._on_blobs = targets is blobs
+        self._target_count = len(targets.order)
+        cells, self._shared_cells, counts = blobs.tree.share(targets.outlines, comm.rank, settings)
+        self._cell_route = Route.agree(comm, counts)
+        cells = self._cell_route.forward(cells)
+        self._plan = core.Plan(blobs.tree, targets.tree, cells, self._cell_route.received, settings)
+
+        wanted = self._cell_route.back(self._plan.ghost_cells())
+        firsts, sizes = blobs.tree.cell_ranges()[self._shared_cells].T
+        sizes = sizes * wanted
+        self._shared_blobs = _join_ranges(firsts, sizes)
+        self._ghost_route = self._cell_route.expanded(sizes, self._cell_route.forward(sizes))
+        self._ghosts = self._ghost_route.forward(blobs.tree.points()[self._shared_blobs])
+
+        self._far_pairs = int(comm.sum(self._plan.far_pair_count()))
+        boxes = blobs.outlines[..., :6]
+        fits_single = self._on_blobs and np.abs(boxes).max() < _SINGLE_REACH
+        self._crowding = self._plan.crowding() / (8 * math.pi) ** 2 if fits_single else None
+
+    def work(self) -> Floats:
+        """Give each target's share of the cost, in pair interactions. Not collective."""
+        return self._plan.work()
+
+    def apply(self, loads: Floats, tolerance: float) -> Floats:
+        """Give velocities, with spins if there are torques or separate targets."""
+        rounding = self._single_rounding(loads, tolerance)
+        single = rounding is not None
+        strengths = self._plan.strengths(loads)
+        ghost_loads = self._ghost_route.start(loads[self._shared_blobs], _LOADS_TAG)
+        others = self._cell_route.start(strengths[self._shared_cells], _STRENGTHS_TAG)
+        near = np.zeros((self._target_count, loads.shape[1] if self._on_blobs else 6))
+        self._plan.add_own_near(loads, single, near)
+        inputs = _Inputs(loads, ghost_loads(), np.concatenate([strengths, others()]))
+
+        # Separate targets may have no near field, so their first pass is at the lowest orders.
+        guess = self._norms(near) if self._on_blobs else np.full(2, math.inf)
+        far = self._start_far(inputs, tolerance * guess)
+        self._plan.add_ghost_near(self._ghosts, inputs.ghost_loads, single, near)
+        for passes in range(1, _MOST_PASSES + 1):
+            velocities = far(near)
+            norms = self._norms(velocities)
+            if rounding is not None and rounding > _NEAR_SHARE * tolerance * norms.min():
+                rounding = None
+                velocities -= near
+                near = self._near_in_double(inputs, near.shape)
+                velocities += near
+            if passes == _MOST_PASSES or not self._far_pairs or all(norms >= _LEAST_SHARE * guess):
+                break
+            guess = np.minimum(guess, norms)
+            far = self._start_far(inputs, tolerance * guess)
+        return velocities
+
+    def _single_rounding(self, loads: Floats, tolerance: float) -> float | None:
+        """Estimate the near field's error in single precision; None if it is bound to be large."""
+        if self._crowding is None or _NEAR_SHARE * tolerance < _SINGLE_ERROR:
+            return None
+        terms = self._comm.sum(np.einsum("i,ij,ij", self._crowding, loads, loads))
+        return _SINGLE_ERROR * math.sqrt(terms)
+
+    def _near_in_double(self, inputs: _Inputs, shape: tuple[int, ...]) -> Floats:
+        near = np.zeros(shape)
+        self._plan.add_own_near(inputs.loads, False, near)
+        self._plan.add_ghost_near(self._ghosts, inputs.ghost_loads, False, near)
+        return near
+
+    def _start_far(self, inputs: _Inputs, budget: Floats) -> Callable[[Floats], Floats]:
+        """Send the multipoles, and give a function that adds the far field to a near field."""
+        if not self._far_pairs:
+            return np.copy
+        velocity_error, spin_error = 8 * math.pi * budget / math.sqrt(self._far_pairs)
+        wanted = self._plan.choose_orders(inputs.strengths, velocity_error, spin_error)
+        asked = self._cell_route.back(wanted)
+        route = self._cell_route.expanded(*(4 * o.astype(np.int64) ** 2 for o in (asked, wanted)))
+        own = self._plan.ascend(inputs.loads, self._shared_cells, asked)
+        multipoles = route.start(own, _MULTIPOLES_TAG)
+
+        def add_to(near: Floats) -> Floats:
+            velocities = near.copy()
+            self._plan.descend(multipoles(), velocities)
+            return velocities
+
+        return add_to
+
+    def _norms(self, rows: Floats) -> Floats:
+        """Give the norms of velocities and of spins. Each has its own budget, so units drop out."""
+        squares = [np.einsum("ij,ij", part, part) for part in (rows[:, :3], rows[:, 3:])]
+        norms: Floats = np.sqrt(self._comm.sum(squares))
+        if rows.shape[1] == 3:
+            norms[1] = math.inf
+            return norms
+        return np.maximum(norms, _NEGLIGIBLE * norms.max())
+
+
+def _join_ranges(firsts: Indices, sizes: Indices) -> Indices:
+    joined: Indices = np.arange(sizes.sum()) + np.repeat(firsts - np.cumsum(sizes) + sizes, sizes)
+    return joined

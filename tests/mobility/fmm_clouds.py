@@ -1,0 +1,149 @@
+"""Clouds of blobs of radius 1 that are hard for a multipole method in one way or another.
+
+Each takes roughly how many blobs it should have, and lies above z = 1.
+"""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from hpcartic.io.case import build_problem, load_case
+from hpcartic.model import rotations
+
+SUSPENSION = Path(__file__).parents[2] / "inputs" / "bacteria_suspension.toml"
+
+
+def uniform(count, rng, volume_fraction=0.1):
+    side = (count * 4.2 / volume_fraction) ** (1 / 3)
+    return rng.uniform(0, side, (count, 3)) + np.array([0, 0, 1])
+
+
+def dilute(count, rng):
+    return uniform(count, rng, 1e-4)
+
+
+def overlapping(count, rng):
+    return uniform(count, rng, 3)
+
+
+def grid(count, rng):
+    """The errors of like cells add up, rather than average out."""
+    side = round(count ** (1 / 3))
+    return 1 + 2.0 * np.indices((side, side, side)).reshape(3, -1).T
+
+
+def bacteria(count, rng=None):
+    """The paper's lattice. Its period is `bacteria_period`."""
+    side = round(math.sqrt(count / 200))
+    problem = build_problem(load_case(SUSPENSION, [f"population.0.place.count=[{side},{side},1]"]))
+    (population,) = problem.populations
+    poses, assembly = population.poses, population.assembly
+    turns = rotations.matrices(poses.reshape(-1, 7)[:, 3:]).reshape(*poses.shape[:2], 3, 3)
+    offsets = np.einsum("cbij,bj->cbi", turns[:, assembly.blob_bodies], assembly.blobs)
+    blobs = poses[:, assembly.blob_bodies, :3] + offsets
+    return blobs.reshape(-1, 3) / problem.fluid.blob_radius
+
+
+def line(count, rng):
+    return np.c_[2.5 * np.arange(count), np.zeros(count), np.full(count, 3.0)]
+
+
+def column(count, rng):
+    return np.c_[np.zeros((count, 2)), 1 + 2.0 * np.arange(count)]
+
+
+def sheet(count, rng):
+    """It touches the wall, so the images cancel nearly all of the far field."""
+    side = round(math.sqrt(count))
+    return np.c_[2.0 * np.indices((side, side)).reshape(2, -1).T, np.ones(side * side)]
+
+
+def shell(count, rng):
+    directions = rng.normal(size=(count, 3))
+    radius = math.sqrt(count)
+    points = radius * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    return points + np.array([0, 0, radius + 1])
+
+
+def clumps(count, rng):
+    """Clumps whose sizes and densities differ by orders of magnitude, in a thin background."""
+    shares, widths = [0.5, 0.25, 0.12, 0.06, 0.04, 0.03], [12, 300, 3, 40, 1, 3000]
+    parts = [
+        rng.uniform(0, 2000, 3) + width * rng.normal(size=(round(share * count), 3))
+        for share, width in zip(shares, widths, strict=True)
+    ]
+    points = np.vstack(parts)
+    points[:, 2] = 1 + np.abs(points[:, 2])
+    return points
+
+
+def high(count, rng):
+    return uniform(count, rng) + np.array([0, 0, 1e5])
+
+
+def coincident(count, rng):
+    """Stacks of blobs on one spot, some larger than a leaf. All load is at the edge of a cell."""
+    sites = uniform(count // 40, rng, 0.01)
+    weights = rng.exponential(size=len(sites)) ** 2
+    return sites[rng.choice(len(sites), count, p=weights / weights.sum())]
+
+
+def remote(count, rng):
+    return uniform(count, rng) + np.array([1e9, -3e8, 0])
+
+
+CLOUDS = {
+    cloud.__name__: cloud
+    for cloud in (
+        *(uniform, dilute, overlapping, grid, bacteria, line, column),
+        *(sheet, shell, clumps, high, coincident, remote),
+    )
+}
+
+
+def random_loads(count, rng):
+    return rng.normal(size=(count, 3))
+
+
+def same_sign_loads(count, rng):
+    return np.tile([0.6, 0, -0.8], (count, 1))
+
+
+def normal_loads(count, rng):
+    """Near the wall these give the smallest velocities for their size."""
+    return np.tile([0.0, 0, -1], (count, 1))
+
+
+def one_load(count, rng):
+    loads = np.zeros((count, 3))
+    loads[rng.integers(count)] = rng.normal(size=3)
+    return loads
+
+
+def forces_and_torques(count, rng):
+    return rng.normal(size=(count, 6))
+
+
+def same_sign_torques(count, rng):
+    return np.tile([0, 0, 0, 0, 0.6, 0.8], (count, 1))
+
+
+LOADS = {
+    "random": random_loads,
+    "same sign": same_sign_loads,
+    "normal": normal_loads,
+    "one": one_load,
+    "torques": forces_and_torques,
+    "same torque": same_sign_torques,
+}
+
+
+def errors(values, truth):
+    """Give the larger of the relative errors in velocity and in spin, unless one is negligible."""
+    parts = [slice(0, 3), slice(3, 6)][: truth.shape[1] // 3]
+    least = 1e-5 * np.linalg.norm(truth)
+    return max(
+        np.linalg.norm((values - truth)[:, part]) / max(np.linalg.norm(truth[:, part]), least)
+        for part in parts
+    )
