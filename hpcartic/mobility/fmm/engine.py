@@ -6,7 +6,7 @@ from hpcartic._core import fmm as core
 from hpcartic.arrays import Floats
 from hpcartic.mobility.engine import Geometry
 from hpcartic.mobility.fmm import tuning
-from hpcartic.mobility.fmm.domains import make_domain
+from hpcartic.mobility.fmm.domains import Domain, make_domain
 from hpcartic.mobility.fmm.product import Product
 from hpcartic.parallel.communicator import Communicator
 
@@ -15,6 +15,8 @@ class FmmEngine:
     """Builds trees and lists once for each set of positions, and picks orders for each product."""
 
     name = "fmm"
+    _blobs: Domain
+    _product: Product
 
     def __init__(self, geometry: Geometry, tolerance: float, comm: Communicator) -> None:
         self._geometry = geometry
