@@ -12,6 +12,7 @@ void bind_topics(nanobind::module_ core) {
   // One line for each file of this folder.
   HPCARTIC_TOPIC(direct);
   HPCARTIC_TOPIC(fmm);
+  HPCARTIC_TOPIC(ewald);
   HPCARTIC_TOPIC(machine);
   HPCARTIC_TOPIC(neighbours);
   HPCARTIC_TOPIC(solver);

@@ -1,6 +1,7 @@
 """Checks on the arguments of `Mobility`. Each returns the clean value or raises `InputError`."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
+from hpcartic.mobility.engine import Offer
 from hpcartic.parallel.communicator import Communicator
 
 
@@ -32,6 +34,19 @@ def periods(value: object) -> tuple[float, float, float]:
     if sides.shape != (3,) or not np.isfinite(sides).all() or (sides < 0).any():
         raise InputError(f"period must be three lengths, with 0 for no period, not {value!r}")
     return float(sides[0]), float(sides[1]), float(sides[2])
+
+
+def device(value: object, offers: Sequence[Offer]) -> str | None:
+    if value is None:
+        return None
+    if not isinstance(value, str):
+        raise InputError(f'device must be a name such as "gpu", or None, not {value!r}')
+    if not all("device" in offer.options for offer in offers):
+        raise InputError(
+            f"device {value!r} would go unused: only the engine ewald, for a box with three "
+            "periods, runs on one; leave the device out"
+        )
+    return value
 
 
 def communicator(value: Any) -> Communicator:

@@ -29,6 +29,8 @@ class Mobility:
         tolerance: A bound on the relative error of a product, in the 2-norm.
         engine: "direct", "fmm", "ewald", or "auto" for whichever should be fastest.
         comm: An mpi4py communicator, or None for this process alone.
+        device: With three periods, the OpenCL device for the Fourier transforms: "gpu", "opencl"
+            for any, or a name or address that `hpcartic doctor` lists. None uses SciPy.
     """
 
     def __init__(
@@ -40,6 +42,8 @@ class Mobility:
         tolerance: float = 1e-6,
         engine: str = "auto",
         comm: Any = None,
+        *,
+        device: str | None = None,
     ) -> None:
         self._comm = arguments.communicator(comm)
         with self._comm.together():
@@ -52,13 +56,15 @@ class Mobility:
             wall = arguments.flag("wall", wall)
             self._geometry = Geometry(self._radius / self._length, wall, (x, y, z))
             self._offers = suitable_offers(engine, self._geometry, self._tolerance)
+            self._options: dict[str, Any] = {"device": arguments.device(device, self._offers)}
         avoid_oversubscription(self._comm)
-        self._options: dict[str, Any] = {}
         self._engines: dict[str, Engine] = {}
         self._placed: set[str] = set()
         self._positions: Floats | None = None
         self._total = 0
         self._settle_for_what_is_reachable()
+        if self._offers[0].options:
+            self._create(self._offers[0])  # only the engine can check them
 
     @property
     def engine(self) -> str:
@@ -135,12 +141,15 @@ class Mobility:
             return self._offers[0]
         return min(self._offers, key=lambda offer: offer.seconds(*problem))
 
-    def _prepare(self, offer: Offer) -> Engine:
-        """Give the engine, with the present positions set."""
+    def _create(self, offer: Offer) -> None:
         if offer.name not in self._engines:
             options = {key: self._options[key] for key in offer.options}
             engine = offer.create(self._geometry, self._tolerance, self._comm, **options)
             self._engines[offer.name] = engine
+
+    def _prepare(self, offer: Offer) -> Engine:
+        """Give the engine, with the present positions set."""
+        self._create(offer)
         if offer.name not in self._placed:
             self._engines[offer.name].set_positions(self._placed_positions())
             self._placed.add(offer.name)

@@ -5,7 +5,8 @@ from hpcartic.mobility.direct import DIRECT
 from hpcartic.mobility.engine import Geometry, Offer
 from hpcartic.mobility.fmm import FMM
 
-OFFERS: tuple[Offer, ...] = (DIRECT, FMM)
+OFFERS: tuple[Offer, ...] = (DIRECT, FMM, EWALD)
+
 
 
 def suitable_offers(engine: str, geometry: Geometry, tolerance: float) -> list[Offer]:

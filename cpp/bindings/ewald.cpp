@@ -1,0 +1,129 @@
+// The loops of the spectral Ewald engine.
+#include <nanobind/stl/array.h>
+#include <nanobind/stl/complex.h>
+#include <nanobind/stl/optional.h>
+
+#include <optional>
+
+#include "bindings/arrays.hpp"
+#include "ewald/grid_points.hpp"
+#include "ewald/modes.hpp"
+#include "ewald/real_space.hpp"
+
+namespace hpcartic::bindings {
+namespace {
+
+using namespace ewald;
+using Spectrum = Output<std::complex<double>, -1, -1, 3>;
+using WindowTable = Input<double, -1, kMaxWidth>;
+
+void make_grid_points(GridPoints* self, Points coordinates, std::array<int, 3> shape,
+                      int first_plane, int plane_count) {
+  require(shape[0] > 0 && shape[1] > 0 && shape[2] >= kMaxWidth, "the grid is too small");
+  require(first_plane >= 0 && plane_count >= 0 && plane_count <= shape[0] - first_plane,
+          "the slab must lie in the grid");
+  new (self) GridPoints(coordinates.data(), rows(coordinates), {shape, first_plane, plane_count});
+}
+
+template <class Vectors, class Grid>
+Window checked_window(const GridPoints& points, int width, const WindowTable& table,
+                      const Vectors& vectors, int column, const Grid& grid) {
+  const Slab& slab = points.slab;
+  require(width >= kMinWidth && width <= kMaxWidth, "the window's width is out of range");
+  require(rows(table) > 0, "the window's table is empty");
+  require(rows(vectors) == std::ssize(points.points), "there must be one row for each point");
+  require(column >= 0 && column + 3u <= vectors.shape(1), "the column is out of range");
+  require_shape(grid, "grid", {slab.plane_count, slab.shape[1], slab.shape[2], 3});
+  return {width, static_cast<int>(rows(table)), table.data()};
+}
+
+void spread_vectors(const GridPoints& points, int width, WindowTable table,
+                    Input<double, -1, -1> vectors, int column, Output<double, -1, -1, -1, 3> grid) {
+  const Window window = checked_window(points, width, table, vectors, column, grid);
+  nb::gil_scoped_release unlocked;
+  HPCARTIC_DISPATCH(spread)(points, window, vectors.data() + column, vectors.shape(1), grid.data());
+}
+
+void interpolate_vectors(const GridPoints& points, int width, WindowTable table,
+                         Output<double, -1, -1> vectors, int column,
+                         Input<double, -1, -1, -1, 3> grid) {
+  const Window window = checked_window(points, width, table, vectors, column, grid);
+  nb::gil_scoped_release unlocked;
+  HPCARTIC_DISPATCH(interpolate)
+  (points, window, grid.data(), vectors.data() + column, vectors.shape(1));
+}
+
+void scale_spectra(Points along, Points across, Input<double, -1, -1> weights,
+                   Input<double, 2, -1, -1> source_shapes, Input<double, 2, -1, -1> target_shapes,
+                   Spectrum forces, std::optional<Spectrum> torques) {
+  const std::int64_t length = rows(along), lines = rows(across);
+  require_shape(weights, "weights", {length / 2 + 1, lines});
+  require_shape(source_shapes, "source_shapes", {2, length / 2 + 1, lines});
+  require_shape(target_shapes, "target_shapes", {2, length / 2 + 1, lines});
+  require_shape(forces, "forces", {length, lines, 3});
+  if (torques) require_shape(*torques, "torques", {length, lines, 3});
+  nb::gil_scoped_release unlocked;
+  scale_modes({length, lines, along.data(), across.data(), weights.data(), source_shapes.data(),
+               target_shapes.data()},
+              forces.data(), torques ? torques->data() : nullptr);
+}
+
+struct Neighbours {
+  CellColumns sources;
+  SortedPoints targets;
+};
+
+void make_neighbours(Neighbours* self, Points sources, Points targets, Triple period,
+                     double reach) {
+  require(std::ranges::min(period) > 0 && reach > 0, "periods and reach must be positive");
+  for (const Points& points : {sources, targets}) {
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      require(std::abs(points.data()[i]) <= period[i % 3] / 2, "positions must be wrapped");
+    }
+  }
+  nb::gil_scoped_release unlocked;
+  new (self) Neighbours{CellColumns(sources.data(), rows(sources), period, reach),
+                        sort_into_groups(targets.data(), rows(targets))};
+}
+
+void add_pairs(const Neighbours& near, double blob_radius, bool point_targets, double reach,
+               Input<double, -1, kRadialCount> series, Input<double, -1, -1> loads,
+               Output<double, -1, -1> motion) {
+  const bool torques = has_torques(loads, std::ssize(near.sources.points().rows));
+  require(torques || !point_targets, "point targets need loads with torques");
+  require(rows(series) > 0 && rows(series) % 2 == 0, "the series must have an even length");
+  require_shape(motion, "motion", {std::ssize(near.targets.rows), torques ? 6 : 3});
+  nb::gil_scoped_release unlocked;
+  HPCARTIC_DISPATCH(add_real_space)
+  ({near.sources, near.targets, blob_radius, point_targets, torques, reach, series.data(),
+    static_cast<int>(rows(series)), loads.data(), motion.data()});
+}
+
+Result<double> count_pairs(const Neighbours& near, double reach) {
+  auto counts = zeros<double>({std::ssize(near.targets.rows)});
+  HPCARTIC_DISPATCH(count_neighbours)(near.sources, near.targets, reach, counts.data());
+  return counts;
+}
+
+}  // namespace
+
+void bind_ewald(nb::module_ m) {
+  m.attr("MIN_WIDTH") = kMinWidth;
+  m.attr("MAX_WIDTH") = kMaxWidth;
+  nb::class_<GridPoints>(m, "GridPoints")
+      .def("__init__", &make_grid_points, "coordinates"_a, "shape"_a, "first_plane"_a,
+           "plane_count"_a)
+      .def("spread", &spread_vectors, "width"_a, "table"_a, "vectors"_a, "column"_a,
+           "grid"_a.noconvert())
+      .def("interpolate", &interpolate_vectors, "width"_a, "table"_a, "vectors"_a.noconvert(),
+           "column"_a, "grid"_a);
+  nb::class_<Neighbours>(m, "Neighbours")
+      .def("__init__", &make_neighbours, "sources"_a, "targets"_a, "period"_a, "reach"_a)
+      .def("add", &add_pairs, "blob_radius"_a, "point_targets"_a, "reach"_a, "series"_a, "loads"_a,
+           "motion"_a.noconvert())
+      .def("count", &count_pairs, "reach"_a);
+  m.def("scale_modes", &scale_spectra, "along"_a, "across"_a, "weights"_a, "source_shapes"_a,
+        "target_shapes"_a, "forces"_a.noconvert(), "torques"_a.noconvert() = nb::none());
+}
+
+}  // namespace hpcartic::bindings

@@ -1,0 +1,106 @@
+#include "ewald/cell_columns.hpp"
+
+#include <limits>
+#include <numeric>
+#include <span>
+
+namespace hpcartic::ewald {
+namespace {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+struct Point {
+  Triple position;
+  std::int64_t row;
+};
+
+int longest_axis(std::span<const Point> points) {
+  Bounds bounds{points[0].position, points[0].position};
+  for (const Point& point : points) {
+    for (int axis = 0; axis < 3; ++axis) {
+      bounds.low[axis] = std::min(bounds.low[axis], point.position[axis]);
+      bounds.high[axis] = std::max(bounds.high[axis], point.position[axis]);
+    }
+  }
+  Triple sides;
+  for (int axis = 0; axis < 3; ++axis) sides[axis] = bounds.high[axis] - bounds.low[axis];
+  return static_cast<int>(std::ranges::max_element(sides) - sides.begin());
+}
+
+void bisect(std::span<Point> points) {
+  if (points.size() <= 2) return;
+  const std::size_t unit = points.size() > 8 ? 8 : points.size() > 4 ? 4 : 2;
+  const std::size_t half = (points.size() + unit - 1) / unit / 2 * unit;
+  std::ranges::nth_element(
+      points, points.begin() + half, {},
+      [axis = longest_axis(points)](const Point& p) { return p.position[axis]; });
+  if (points.size() > 4096) {
+#pragma omp task
+    bisect(points.first(half));
+  } else {
+    bisect(points.first(half));
+  }
+  bisect(points.subspan(half));
+}
+
+}  // namespace
+
+SortedPoints sort_into_groups(const double* positions, std::int64_t count) {
+  std::vector<Point> points(count);
+  for (std::int64_t row = 0; row < count; ++row) {
+    points[row] = {{positions[3 * row], positions[3 * row + 1], positions[3 * row + 2]}, row};
+  }
+#pragma omp parallel if (count > 4096)
+#pragma omp single
+  bisect(points);
+
+  SortedPoints sorted{std::vector<Triple>(count), std::vector<std::int64_t>(count)};
+  std::ranges::transform(points, sorted.positions.begin(), &Point::position);
+  std::ranges::transform(points, sorted.rows.begin(), &Point::row);
+  return sorted;
+}
+
+CellColumns::CellColumns(const double* positions, std::int64_t count, const Triple& period,
+                         double reach)
+    : period_(period),
+      cell_starts_(count + 1),
+      points_{std::vector<Triple>(count), std::vector<std::int64_t>(count)} {
+  // Columns are half the reach wide, unless that makes more of them than there are points.
+  const double width = std::max(reach / 2, std::sqrt(period[0] / (count + 1) * period[1]));
+  for (int axis = 0; axis < 2; ++axis) {
+    counts_[axis] = static_cast<int>(std::clamp(period[axis] / width, 1.0, count + 1.0));
+    widths_[axis] = period[axis] / counts_[axis];
+    columns_per_length_[axis] = 1 / widths_[axis];
+  }
+  columns_.resize(std::int64_t{counts_[0]} * counts_[1], {.bottom = kInfinity});
+
+  std::vector<std::int64_t> cells(count);
+  std::vector<double> tops(columns_.size(), -kInfinity);
+  for (std::int64_t row = 0; row < count; ++row) {
+    const double* const x = positions + 3 * row;
+    const std::int64_t index = std::int64_t{column_at(x[0], 0)} * counts_[1] + column_at(x[1], 1);
+    cells[row] = index;
+    ++columns_[index].count;
+    columns_[index].bottom = std::min(columns_[index].bottom, x[2]);
+    tops[index] = std::max(tops[index], x[2]);
+  }
+  for (std::int64_t index = 0, first = 0; Column& column : columns_) {
+    column.first = first;
+    column.cells_per_length = column.count / std::max(tops[index++] - column.bottom, reach);
+    first += column.count;
+  }
+
+  for (std::int64_t row = 0; row < count; ++row) {
+    cells[row] = columns_[cells[row]].cell_at(positions[3 * row + 2]);
+    ++cell_starts_[cells[row] + 1];
+  }
+  std::partial_sum(cell_starts_.begin(), cell_starts_.end(), cell_starts_.begin());
+  std::vector<std::int64_t> next = cell_starts_;
+  for (std::int64_t row = 0; row < count; ++row) {
+    const std::int64_t place = next[cells[row]]++;
+    std::copy_n(positions + 3 * row, 3, points_.positions[place].begin());
+    points_.rows[place] = row;
+  }
+}
+
+}  // namespace hpcartic::ewald

@@ -1,0 +1,40 @@
+// The real-space part of the Ewald sum: the free-space mobility less its smooth part.
+#pragma once
+
+#include "ewald/cell_columns.hpp"
+#include "simd/dispatch.hpp"
+
+namespace hpcartic::ewald {
+
+// The functions of distance that make up a pair's mobility: those of FreeCoupling in
+// kernels/rpy.hpp, ordered so that a product needs only the first few.
+enum Radial { kMove, kMoveAlong, kSwirl, kTurn, kTurnAlong, kVortex, kRadialCount };
+
+struct RealSpaceSum {
+  const CellColumns& sources;
+  const SortedPoints& targets;  // from sort_into_groups
+  double blob_radius;
+  bool point_targets;  // otherwise they are blobs; points need torques
+  bool torques;
+  double reach;
+  // The smooth part, as Chebyshev series in 2 (r / reach)^2 - 1: (terms, kRadialCount). The number
+  // of terms is even.
+  const double* series;
+  int terms;
+  const double* loads;  // (sources, 3 or 6)
+  double* motion;       // (targets, 3 or 6), added to
+};
+
+}  // namespace hpcartic::ewald
+
+namespace hpcartic {
+
+// One thread sums for each target, so the result does not depend on the number of threads.
+HPCARTIC_PER_ISA(void add_real_space(const ewald::RealSpaceSum& sum);)
+
+// Gives for each target about how many sources its sum evaluates.
+HPCARTIC_PER_ISA(void count_neighbours(const ewald::CellColumns& sources,
+                                       const ewald::SortedPoints& targets, double reach,
+                                       double* counts);)
+
+}  // namespace hpcartic

@@ -1,0 +1,207 @@
+#include "ewald/real_space.hpp"
+
+#include <numbers>
+
+#include "kernels/rpy.hpp"
+#include "simd/vector.hpp"
+
+namespace hpcartic::HPCARTIC_ISA {
+namespace {
+
+using namespace ewald;
+using V = Vec<double>;
+constexpr int kW = kLanes<double>;
+
+// One target in each lane. A last, short group repeats its last target.
+struct Group {
+  Group(const SortedPoints& targets, std::int64_t first)
+      : size(static_cast<int>(std::min<std::int64_t>(kW, std::ssize(targets.rows) - first))),
+        bounds{targets.positions[first], targets.positions[first]} {
+    for (int lane = 0; lane < kW; ++lane) {
+      const Triple& position = targets.positions[first + std::min(lane, size - 1)];
+      for (int axis = 0; axis < 3; ++axis) {
+        x[axis][lane] = position[axis];
+        bounds.low[axis] = std::min(bounds.low[axis], position[axis]);
+        bounds.high[axis] = std::max(bounds.high[axis], position[axis]);
+      }
+    }
+  }
+
+  // Moving the targets back is the same as moving all sources to an image, and cheaper.
+  Group seen_from(const Triple& image) const {
+    Group moved = *this;
+    for (int axis = 0; axis < 3; ++axis) {
+      moved.x[axis] -= image[axis];
+      moved.bounds.low[axis] -= image[axis];
+      moved.bounds.high[axis] -= image[axis];
+    }
+    return moved;
+  }
+
+  HPCARTIC_INLINE Separation<V> separation(const Triple& source) const {
+    Separation<V> r{};
+    r.x = x[0] - source[0];
+    r.y = x[1] - source[1];
+    r.z = x[2] - source[2];
+    return r;
+  }
+
+  V x[3] = {};
+  int size;
+  Bounds bounds;
+};
+
+template <bool Torques, bool PointTargets>
+struct Kernel {
+  static constexpr int kColumns = Torques ? 6 : 3;
+  // Between blobs the two couplings are equal.
+  static constexpr int kSeries = !Torques ? 2 : PointTargets ? 6 : 5;
+  // Two series leave the multipliers waiting on the recurrence, so two sources share a pass.
+  static constexpr int kBatch = Torques ? 1 : 2;
+
+  using Motion = std::array<V, kColumns>;
+
+  const RealSpaceSum& sum;
+  const double* sorted_loads;
+
+  // Adds the motion due to the sources listed, kBatch at a time.
+  void add(const Group& group, const std::int64_t* list, int count, Motion& motion) const {
+    const Triple* const positions = sum.sources.points().positions.data();
+    const double reach2 = sum.reach * sum.reach, scale = 2 / reach2;
+    const Radius<double> radius(sum.blob_radius);
+    Motion total;
+    for (V& component : total) component = V{};
+    for (int n = 0; n < count; n += kBatch) {
+      V t[kBatch], smooth[kBatch][kSeries];
+      for (int b = 0; b < kBatch; ++b) {
+        const V r2 = group.separation(positions[list[std::min(n + b, count - 1)]]).squared();
+        t[b] = min(r2 * scale - 1, broadcast(1.0));
+      }
+      evaluate_series(t, smooth);
+      for (int b = 0; b < kBatch && n + b < count; ++b) {
+        const Separation<V> r = group.separation(positions[list[n + b]]);
+        const FreeCoupling<V> free = couple_near<PointTargets>(radius, r);
+        Motion load;
+        for (int c = 0; c < kColumns; ++c) {
+          load[c] = broadcast(sorted_loads[list[n + b] * kColumns + c]);
+        }
+        respond<false>(rest(free, smooth[b], t[b] < 1), r, load, total);
+      }
+    }
+    for (int c = 0; c < kColumns; ++c) motion[c] += total[c];
+  }
+
+  // What the smooth part leaves of the free-space coupling, and nothing beyond the reach.
+  HPCARTIC_INLINE static FreeCoupling<V> rest(const FreeCoupling<V>& free,
+                                              const V (&smooth)[kSeries], Mask<double> near) {
+    FreeCoupling<V> m = free;
+    m.move = near ? free.move - smooth[kMove] : V{};
+    m.move_along = near ? free.move_along - smooth[kMoveAlong] : V{};
+    if constexpr (Torques) {
+      m.swirl = near ? free.swirl - smooth[kSwirl] : V{};
+      m.vortex = near ? free.vortex - smooth[PointTargets ? kVortex : kSwirl] : V{};
+      m.turn = near ? free.turn - smooth[kTurn] : V{};
+      m.turn_along = near ? free.turn_along - smooth[kTurnAlong] : V{};
+    }
+    return m;
+  }
+
+  // Runs T(n + 1) = 2 t T(n) - T(n - 1) upwards, which all the series share.
+  HPCARTIC_INLINE void evaluate_series(const V (&t)[kBatch], V (&values)[kBatch][kSeries]) const {
+    const double* terms = sum.series;
+    V even[kBatch], odd[kBatch];
+    for (int b = 0; b < kBatch; ++b) {
+      even[b] = broadcast(1.0);
+      odd[b] = t[b];
+      for (int i = 0; i < kSeries; ++i) values[b][i] = terms[i] + terms[kRadialCount + i] * t[b];
+    }
+    for (int term = 2; term < sum.terms; term += 2) {
+      terms += 2 * kRadialCount;
+      for (int b = 0; b < kBatch; ++b) {
+        even[b] = 2 * t[b] * odd[b] - even[b];
+        odd[b] = 2 * t[b] * even[b] - odd[b];
+        for (int i = 0; i < kSeries; ++i) {
+          values[b][i] += terms[i] * even[b];
+          values[b][i] += terms[kRadialCount + i] * odd[b];
+        }
+      }
+    }
+  }
+};
+
+// Most candidates are out of every lane's reach. Listing the others first, without a branch, keeps
+// the costly evaluation dense.
+template <class Kernel>
+void add_group(const Kernel& kernel, std::int64_t first) {
+  constexpr int kCapacity = 512;
+  const RealSpaceSum& sum = kernel.sum;
+  const Triple* const positions = sum.sources.points().positions.data();
+  const double reach2 = sum.reach * sum.reach;
+  const Group targets(sum.targets, first);
+  typename Kernel::Motion motion{};
+  sum.sources.for_each_image(targets.bounds, sum.reach, [&](const Triple& image) {
+    const Group group = targets.seen_from(image);
+    std::int64_t list[kCapacity];
+    int count = 0;
+    sum.sources.for_each_run(group.bounds, sum.reach, [&](std::int64_t begin, std::int64_t end) {
+      while (begin < end) {
+        for (const auto stop = std::min(end, begin + kCapacity - count); begin < stop; ++begin) {
+          list[count] = begin;
+          count += any(group.separation(positions[begin]).squared() < reach2);
+        }
+        if (count > kCapacity / 2) kernel.add(group, list, std::exchange(count, 0), motion);
+      }
+    });
+    kernel.add(group, list, count, motion);
+  });
+  for (int lane = 0; lane < targets.size; ++lane) {
+    double* const row = sum.motion + sum.targets.rows[first + lane] * Kernel::kColumns;
+    for (int c = 0; c < Kernel::kColumns; ++c) row[c] += motion[c][lane] / (8 * std::numbers::pi);
+  }
+}
+
+template <class Kernel>
+void add_all(const RealSpaceSum& sum) {
+  constexpr int kColumns = Kernel::kColumns;
+  const std::vector<std::int64_t>& rows = sum.sources.points().rows;
+  const std::int64_t sources = std::ssize(rows), targets = std::ssize(sum.targets.rows);
+  std::vector<double> loads(sources * kColumns);
+  const Kernel kernel{sum, loads.data()};
+#pragma omp parallel if (targets > 128)
+  {
+#pragma omp for schedule(static)
+    for (std::int64_t source = 0; source < sources; ++source) {
+      std::copy_n(sum.loads + rows[source] * kColumns, kColumns, &loads[source * kColumns]);
+    }
+#pragma omp for schedule(dynamic, 16)
+    for (std::int64_t first = 0; first < targets; first += kW) add_group(kernel, first);
+  }
+}
+
+}  // namespace
+
+void add_real_space(const RealSpaceSum& sum) {
+  if (sum.point_targets) {
+    add_all<Kernel<true, true>>(sum);
+  } else if (sum.torques) {
+    add_all<Kernel<true, false>>(sum);
+  } else {
+    add_all<Kernel<false, false>>(sum);
+  }
+}
+
+void count_neighbours(const CellColumns& sources, const SortedPoints& targets, double reach,
+                      double* counts) {
+#pragma omp parallel for schedule(static)
+  for (std::int64_t first = 0; first < std::ssize(targets.rows); first += kW) {
+    const Group group(targets, first);
+    std::int64_t count = 0;
+    sources.for_each_image(group.bounds, reach, [&](const Triple& image) {
+      sources.for_each_run(group.seen_from(image).bounds, reach,
+                           [&](std::int64_t begin, std::int64_t end) { count += end - begin; });
+    });
+    for (int lane = 0; lane < group.size; ++lane) counts[targets.rows[first + lane]] = count;
+  }
+}
+
+}  // namespace hpcartic::HPCARTIC_ISA

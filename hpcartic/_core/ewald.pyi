@@ -1,0 +1,45 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcartic.arrays import Floats
+
+MIN_WIDTH: int
+MAX_WIDTH: int
+
+class GridPoints:
+    def __init__(
+        self, coordinates: Floats, shape: Sequence[int], first_plane: int, plane_count: int
+    ) -> None: ...
+    def spread(
+        self, width: int, table: Floats, vectors: Floats, column: int, grid: Floats
+    ) -> None: ...
+    def interpolate(
+        self, width: int, table: Floats, vectors: Floats, column: int, grid: Floats
+    ) -> None: ...
+
+class Neighbours:
+    def __init__(
+        self, sources: Floats, targets: Floats, period: Sequence[float], reach: float
+    ) -> None: ...
+    def add(
+        self,
+        blob_radius: float,
+        point_targets: bool,
+        reach: float,
+        series: Floats,
+        loads: Floats,
+        motion: Floats,
+    ) -> None: ...
+    def count(self, reach: float) -> Floats: ...
+
+def scale_modes(
+    along: Floats,
+    across: Floats,
+    weights: Floats,
+    source_shapes: Floats,
+    target_shapes: Floats,
+    forces: NDArray[np.complex128],
+    torques: NDArray[np.complex128] | None = None,
+) -> None: ...

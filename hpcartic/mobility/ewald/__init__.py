@@ -1,0 +1,1 @@
+"""Spectral Ewald summation of the blob mobility, in a box that is periodic along every axis."""

@@ -1,0 +1,150 @@
+"""The Ewald engine: a short-range sum over pairs, and a smooth one on a grid."""
+
+import math
+
+import numpy as np
+
+from hpcartic.arrays import Floats
+from hpcartic.errors import InputError
+from hpcartic.mobility.engine import Geometry
+from hpcartic.mobility.ewald import tuning
+from hpcartic.mobility.ewald.devices import Device, choose_device, opencl_devices
+from hpcartic.mobility.ewald.grid import Grid
+from hpcartic.mobility.ewald.real_space import RealSpace
+from hpcartic.mobility.ewald.root_transform import RootTransform
+from hpcartic.mobility.ewald.slab_transform import SlabTransform
+from hpcartic.mobility.ewald.wave_space import SlabPoints, Transform, WaveSpace
+from hpcartic.parallel.communicator import Communicator
+
+# A target has no mobility of its own to dwarf the error, which is relatively larger for that.
+_FLOW_MARGIN = 20
+
+
+class EwaldEngine:
+    """Sums over a lattice with three periods, at a cost that grows as N log N.
+
+    Args:
+        device: The OpenCL device for the transforms (see `choose_device`), or None for SciPy.
+        planes: Fixes the grid, and with it the splitting, in place of the cost model.
+    """
+
+    name = "ewald"
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        tolerance: float,
+        comm: Communicator,
+        device: str | None = None,
+        planes: int | None = None,
+    ) -> None:
+        check_box(geometry)
+        self._geometry, self._tolerance, self._comm = geometry, tolerance, comm
+        self._fixed_planes = planes
+        self._on_device = device is not None
+        self._device: Device | None = None
+        with comm.together():
+            if device is not None and comm.is_root:
+                self._device = choose_device(device, opencl_devices())
+        self._wave: WaveSpace | None = None
+
+    @property
+    def grid(self) -> Grid:
+        """The grid for the present positions."""
+        return self._wave_space().grid
+
+    def set_positions(self, positions: Floats) -> None:
+        geometry, comm = self._geometry, self._comm
+        self._positions = wrap(positions, geometry.period)
+        self._count = int(comm.sum(len(positions)))
+        accuracy = self._accuracy(self._tolerance)
+        planes = self._fixed_planes or tuning.choose_planes(
+            geometry, accuracy, self._positions, comm
+        )
+        grid = Grid.over(geometry.period, planes)
+        if self._wave is None or self._wave.grid != grid:
+            self._wave = None  # frees the old grid before the new one is made
+            self._wave = WaveSpace(grid, self._transform(grid), comm)
+        self._blobs = SlabPoints(self._positions, grid, accuracy.window.width, comm)
+        self._pairs = self._real_space(self._positions, accuracy)
+
+    def apply(self, loads: Floats, tolerance: float) -> Floats:
+        # A looser product keeps the grid, and saves on the reach and the window. Going by whole
+        # decades bounds the number of tables that are kept.
+        decades = math.floor(math.log10(min(tolerance, 1) / self._tolerance) + 1e-9)
+        accuracy = self._accuracy(self._tolerance * 10.0 ** max(decades, 0))
+        radius = self._geometry.blob_radius
+        return self._sum(loads, self._blobs, self._blobs, self._pairs, accuracy, radius)
+
+    def flow(self, loads: Floats, targets: Floats, target_radius: float) -> Floats:
+        accuracy = self._accuracy(self._tolerance / _FLOW_MARGIN)
+        targets = wrap(targets, self._geometry.period)
+        blobs, probes = (
+            SlabPoints(points, self.grid, accuracy.window.width, self._comm)
+            for points in (self._positions, targets)
+        )
+        loads = np.pad(loads, ((0, 0), (0, 6 - loads.shape[1])))
+        pairs = self._real_space(targets, accuracy)
+        return self._sum(loads, blobs, probes, pairs, accuracy, target_radius)
+
+    def work(self) -> Floats:
+        window = self._accuracy(self._tolerance).window
+        return self._pairs.work() + tuning.window_work(window)
+
+    def _sum(
+        self,
+        loads: Floats,
+        sources: SlabPoints,
+        targets: SlabPoints,
+        pairs: RealSpace,
+        accuracy: tuning.Accuracy,
+        target_radius: float,
+    ) -> Floats:
+        splitting = accuracy.splitting(self._geometry.blob_radius, self.grid)
+        motion = self._wave_space().apply(
+            loads, sources, targets, splitting, accuracy.window, points=target_radius == 0
+        )
+        pairs.add(loads, splitting, target_radius, motion)
+        return motion
+
+    def _accuracy(self, tolerance: float) -> tuning.Accuracy:
+        return tuning.accuracy_for(self._geometry, tolerance, self._count)
+
+    def _real_space(self, targets: Floats, accuracy: tuning.Accuracy) -> RealSpace:
+        reach = accuracy.splitting(self._geometry.blob_radius, self.grid).reach
+        return RealSpace(self._positions, targets, self._geometry.period, reach, self._comm)
+
+    def _wave_space(self) -> WaveSpace:
+        assert self._wave is not None, "the positions have not been set"
+        return self._wave
+
+    def _transform(self, grid: Grid) -> Transform:
+        radius = self._geometry.blob_radius
+        if not self._on_device:
+            return SlabTransform(grid, radius, self._comm)
+
+        def on_device() -> Transform:
+            from hpcartic.mobility.ewald.device_transform import DeviceTransform
+
+            assert self._device is not None
+            return DeviceTransform(grid, radius, self._device)
+
+        return on_device() if self._comm.size == 1 else RootTransform(grid, on_device, self._comm)
+
+
+def check_box(geometry: Geometry) -> None:
+    """Refuse a box so small that a blob would overlap a great many of its own images."""
+    radii = min(geometry.period) / geometry.blob_radius
+    if radii < 1:
+        raise InputError(
+            f"the shortest period is {radii:.3g} blob radii, and must be at least 1; "
+            "give the period and the blob radius in the same unit"
+        )
+
+
+def wrap(positions: Floats, period: tuple[float, float, float]) -> Floats:
+    """Move positions into the box centred on the origin. Both steps are free of rounding."""
+    sides = np.array(period)
+    wrapped = np.fmod(positions, sides)
+    wrapped -= np.where(np.abs(wrapped) > sides / 2, np.copysign(sides, wrapped), 0.0)
+    return wrapped

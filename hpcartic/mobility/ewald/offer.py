@@ -1,0 +1,27 @@
+"""The Ewald engine's entry in the registry. The engine itself, with SciPy, loads on first use."""
+
+from hpcartic.mobility.engine import Engine, Geometry, Offer
+from hpcartic.parallel.communicator import Communicator
+
+
+def _seconds(geometry: Geometry, tolerance: float, blobs: int, targets: int) -> float:
+    from hpcartic.mobility.ewald.tuning import uniform_seconds
+
+    return uniform_seconds(geometry, tolerance, blobs + targets)
+
+
+def _create(geometry: Geometry, tolerance: float, comm: Communicator, device: str | None) -> Engine:
+    from hpcartic.mobility.ewald.engine import EwaldEngine
+
+    return EwaldEngine(geometry, tolerance, comm, device)
+
+
+EWALD = Offer(
+    name="ewald",
+    geometries="no wall, with periods in x, y and z",
+    supports=lambda geometry: all(geometry.period) and not geometry.wall,
+    tightest_tolerance=1e-13,
+    seconds=_seconds,
+    create=_create,
+    options=("device",),
+)

@@ -1,0 +1,50 @@
+"""The short-range part of the Ewald sum: pairs within the reach, found by cell lists."""
+
+import math
+
+import numpy as np
+
+from hpcartic._core import ewald
+from hpcartic.arrays import Floats
+from hpcartic.mobility.ewald.splitting import Splitting, leftover_means, smooth_series
+from hpcartic.parallel.communicator import Communicator
+from hpcartic.parallel.halo import plan_halo
+
+
+class RealSpace:
+    """The blobs within reach of this rank's targets. Every method is collective.
+
+    Args:
+        blobs: This rank's blobs, wrapped.
+        targets: This rank's targets, wrapped.
+        reach: That of the sharpest splitting that will be used.
+    """
+
+    def __init__(
+        self,
+        blobs: Floats,
+        targets: Floats,
+        period: tuple[float, float, float],
+        reach: float,
+        comm: Communicator,
+    ) -> None:
+        self._comm = comm
+        self._reach = reach
+        self._volume = math.prod(period)
+        self._halo = plan_halo(blobs, reach, period, comm, targets)
+        self._neighbours = ewald.Neighbours(self._halo.extend(blobs), targets, period, reach)
+
+    def add(
+        self, loads: Floats, splitting: Splitting, target_radius: float, motion: Floats
+    ) -> None:
+        """Add this part's share to the motion of this rank's targets."""
+        torques, points = loads.shape[1] == 6, target_radius == 0
+        series = smooth_series(splitting, target_radius, torques)
+        near = self._halo.extend(loads)
+        self._neighbours.add(splitting.blob_radius, points, splitting.reach, series, near, motion)
+        means = np.repeat(leftover_means(splitting, target_radius, torques), 3)[: loads.shape[1]]
+        motion -= means / self._volume * self._comm.sum(np.einsum("ij->j", loads))
+
+    def work(self) -> Floats:
+        """Give the number of sources that each target looks at."""
+        return self._neighbours.count(self._reach)

@@ -1,0 +1,151 @@
+"""The split of the mobility into a smooth part, summed on a grid, and a rest of short range.
+
+In wave space the mobility is S(k)* (I - k k / k^2) S(k) / k^2, where the blob's shape S is that of
+a force or torque spread over a sphere. This form holds for overlapping blobs too. The smooth part
+is the same, times a screen between 0 and 1, so both parts are positive semidefinite: the positive
+split of Fiore et al. (2017).
+
+The screen is not their Gaussian but a Kaiser-Bessel function, which is zero beyond the grid's
+bandwidth and, for the same reach in real space, needs little more than half as many modes along
+each axis.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.fft import dct
+from scipy.special import i0e, i1e, roots_legendre, spherical_jn
+
+from hpcartic.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Splitting:
+    """One choice of the split.
+
+    Attributes:
+        bandwidth: The largest wavenumber of the smooth part.
+        sharpness: The screen's parameter c. What is dropped beyond the reach falls like exp(-c).
+    """
+
+    blob_radius: float
+    bandwidth: float
+    sharpness: float
+
+    @property
+    def reach(self) -> float:
+        """The distance between centres at which the real-space part is cut off."""
+        return (self.sharpness + 1) / self.bandwidth + 2 * self.blob_radius
+
+    def screen(self, wavenumbers: Floats) -> Floats:
+        """Give the share of each mode that goes to the smooth part.
+
+        The last factor makes it 1 - O(k^4), without which the rest would decay like 1 / r^3.
+        """
+        c = self.sharpness
+        x2 = np.minimum((wavenumbers / self.bandwidth) ** 2, 1.0)
+        root = np.sqrt(1 - x2)
+        bessel = i0e(c * root) / i0e(c) * np.exp(-c * x2 / (1 + root))
+        return np.where(x2 < 1, bessel * (1 + x2 * c / 2 * i1e(c) / i0e(c)), 0.0)
+
+
+def blob_shapes(wavenumbers: Floats, radius: float) -> Floats:
+    """Give the transforms, (2, ...), of a force and of a torque spread over a sphere."""
+    x = wavenumbers * radius
+    return np.stack([np.sinc(x / np.pi), 3 * _bessel_over_power(1, x)])
+
+
+@lru_cache(maxsize=64)
+def smooth_series(splitting: Splitting, target_radius: float, torques: bool) -> Floats:
+    """Expand the smooth part between a blob and a target, within the reach.
+
+    Being band-limited, it is an entire function of r^2, and one short series covers the range.
+
+    Returns:
+        Chebyshev coefficients in 2 (r / reach)^2 - 1, (terms, 6), for the functions listed in
+        cpp/ewald/real_space.hpp. The number of terms is even, and without torques it serves
+        only the first two.
+    """
+    reach = splitting.reach
+    count = 2 * math.ceil(0.3 * splitting.bandwidth * reach) + 16
+    distances = reach * np.cos(np.pi / 2 * (np.arange(count) + 0.5) / count)
+    series = dct(_smooth_part(splitting, target_radius, distances), axis=0) / count
+    series[0] /= 2
+
+    # At the reach the functions are about reach^-power. Later terms are below the split's own
+    # error there, or are rounding noise.
+    sizes = np.abs(series) * reach ** np.array([1.0, 3.0, 3.0, 3.0, 5.0, 3.0])
+    floor = np.maximum(10 * math.exp(-splitting.sharpness), 2e-16 * sizes.max(axis=0))
+    last = np.flatnonzero((sizes > floor)[:, : 6 if torques else 2].any(axis=1)).max(initial=0)
+    return np.ascontiguousarray(series[: last + 2 - last % 2])
+
+
+@lru_cache(maxsize=64)
+def leftover_means(
+    splitting: Splitting, target_radius: float, torques: bool
+) -> tuple[float, float]:
+    """Integrate the real-space part, as it is evaluated, for forces and for torques.
+
+    The integrals would vanish but for the cut-off and the series' rounding. What is left acts on
+    the net load of a dense suspension coherently, so it is worth taking out.
+    """
+    series = smooth_series(splitting, target_radius, torques).astype(np.longdouble)
+    reach = np.longdouble(splitting.reach)
+    # With x = r / reach, term n is T(2 n, x). Over [0, 1], T(m) integrates to 1 / (1 - m^2), and
+    # x^2 T(m) = (T(m - 2) + 2 T(m) + T(m + 2)) / 4.
+    plain = 1 / (1 - (2 * np.arange(-2, len(series) + 2, dtype=np.longdouble)) ** 2)
+    second = (plain[:-2] + 2 * plain[1:-1] + plain[2:]) / 4
+    fourth = (second[:-2] + 2 * second[1:-1] + second[2:]) / 4
+    smooth = second[1:-1] @ series[:, [0, 3]] + reach**2 / 3 * (fourth @ series[:, [1, 4]])
+    radii = splitting.blob_radius**2 + target_radius**2
+    force, torque = (np.array([2 * reach**2 - 2 * radii / 3, 1]) / 3 - reach**3 * smooth) / 2
+    return float(force), float(torque)
+
+
+def _smooth_part(splitting: Splitting, target_radius: float, distances: Floats) -> Floats:
+    """Transform the smooth part to real space, (distances, 6), in units of 1 / (8 pi).
+
+    Over directions, (I - k k / k^2) exp(i k . r) averages to (j0 - j1 / x) I + j2 r r / r^2,
+    with x = k r.
+    """
+    k, weights = _quadrature(splitting.bandwidth, splitting.reach)
+    weights = 4 / np.pi * weights * splitting.screen(k)
+    force, torque = blob_shapes(k, splitting.blob_radius)
+    velocity, spin = blob_shapes(k, target_radius)
+    x = np.outer(distances, k)
+    first = _bessel_over_power(1, x)
+    isotropic = np.sin(x) / x - first
+    radial = k**2 * _bessel_over_power(2, x)
+    integrands = (
+        isotropic * velocity * force,
+        radial * velocity * force,
+        first * k**2 / 2 * velocity * torque,
+        isotropic * k**2 / 4 * spin * torque,
+        radial * k**2 / 4 * spin * torque,
+        first * k**2 / 2 * spin * force,
+    )
+    return np.stack([np.sum(integrand * weights, axis=1) for integrand in integrands], axis=1)
+
+
+def _quadrature(bandwidth: float, reach: float) -> tuple[Floats, Floats]:
+    """Give Gauss nodes and weights on [0, bandwidth] that resolve waves of twice the reach."""
+    panels = math.ceil(bandwidth * reach / 6) + 1
+    nodes, weights = roots_legendre(16)
+    step = bandwidth / panels
+    starts = step * np.arange(panels)[:, None]
+    return (starts + step / 2 * (nodes + 1)).ravel(), np.tile(step / 2 * weights, panels)
+
+
+def _bessel_over_power(order: int, x: Floats) -> Floats:
+    """Give j_order(x) / x^order, by its Taylor series where the quotient would lose digits."""
+    values = np.empty_like(x)
+    small = x < 3
+    half_square = x[small] ** 2 / 2
+    taylor = np.ones_like(half_square)
+    for n in range(14, 0, -1):
+        taylor = 1 - taylor * half_square / (n * (2 * (n + order) + 1))
+    values[small] = taylor / math.prod(range(1, 2 * order + 2, 2))
+    values[~small] = spherical_jn(order, x[~small]) / x[~small] ** order
+    return values

@@ -1,0 +1,133 @@
+"""The choice of splitting, window and grid.
+
+Every choice is a function of the present arguments alone, so that a restarted run repeats it. The
+grids form a coarse ladder, so that the choice seldom changes as the blobs move.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from hpcartic._core.ewald import MAX_WIDTH, MIN_WIDTH
+from hpcartic.arrays import Floats
+from hpcartic.mobility.engine import Geometry
+from hpcartic.mobility.ewald.grid import Grid
+from hpcartic.mobility.ewald.splitting import Splitting
+from hpcartic.mobility.ewald.window import Window
+from hpcartic.parallel.communicator import Communicator
+
+# The relative error reaches 3 c exp(-c) on lattices with equal loads, and is mostly far less.
+_ERROR_FACTOR = 8.0
+# Among few blobs the spin due to forces can rest on one pair near the cut-off, and be ten times as
+# far out. A margin costs little there.
+_FEW_BLOBS = 1000
+_LOOSEST = 1e-2
+_TIGHTEST = 1e-14
+
+# Seconds on one AVX2 core, for a product with forces.
+_NODE_SECONDS = 60e-9
+_PAIR_SECONDS = 4e-9
+_TERM_SECONDS = 0.3e-9
+_WINDOW_NODE_SECONDS = 1.5e-9
+
+# The grid's limit, which keeps memory linear in the number of blobs when they clump.
+_NODES_PER_BLOB = 64
+_NODES_ALWAYS_ALLOWED = 1 << 23
+
+_LARGEST_SAMPLE = 1024
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The screen's sharpness and the window that together meet a tolerance, on any grid."""
+
+    sharpness: float
+    window: Window
+
+    def splitting(self, blob_radius: float, grid: Grid) -> Splitting:
+        """Give the split at this accuracy that uses the whole of a grid's band."""
+        return Splitting(blob_radius, grid.bandwidth, self.sharpness)
+
+
+@lru_cache(maxsize=64)
+def accuracy_for(geometry: Geometry, tolerance: float, blobs: int) -> Accuracy:
+    """Solve factor c exp(-c) = tolerance for the sharpness c, and match the window to it."""
+    # The backflow slows a dense suspension under equal loads, so the same error counts for more.
+    filling = blobs * 4 / 3 * math.pi * math.prod(geometry.blob_radius / s for s in geometry.period)
+    aim = min(tolerance, _LOOSEST) / max(10 if blobs < _FEW_BLOBS else 1, 1 + 6 * filling)
+    sharpness = 10.0
+    for _ in range(4):
+        sharpness = math.log(_ERROR_FACTOR * sharpness / max(aim, _TIGHTEST))
+    width = math.ceil((sharpness + 1.2) / 2.3)
+    return Accuracy(sharpness, Window(min(max(width, MIN_WIDTH), MAX_WIDTH)))
+
+
+def choose_planes(
+    geometry: Geometry, accuracy: Accuracy, positions: Floats, comm: Communicator
+) -> int:
+    """Pick the cheapest grid for these wrapped positions, as its planes. Collective."""
+    counts = comm.stack(len(positions))
+    total = int(counts.sum())
+    size = min(total, math.isqrt(total) + 64, _LARGEST_SAMPLE)
+    rows = np.random.default_rng(0).choice(total, size, replace=False) - counts[: comm.rank].sum()
+    sample = comm.gather(positions[rows[(rows >= 0) & (rows < len(positions))]])
+    planes = _cheapest(geometry, accuracy, total, sample)[0] if comm.is_root else 0
+    return int(comm.max(planes))
+
+
+def uniform_seconds(geometry: Geometry, tolerance: float, blobs: int) -> float:
+    """Estimate the time of a product with forces on evenly spread blobs."""
+    accuracy = accuracy_for(geometry, tolerance, blobs)
+    seconds = _cheapest(geometry, accuracy, blobs, np.empty((0, 3)))[1]
+    return seconds + blobs * accuracy.window.width**3 * _WINDOW_NODE_SECONDS
+
+
+def window_work(window: Window) -> float:
+    """Give the cost of spreading and interpolating for one blob, in pair interactions."""
+    return window.width**3 * _WINDOW_NODE_SECONDS / _PAIR_SECONDS
+
+
+def _cheapest(
+    geometry: Geometry, accuracy: Accuracy, blobs: int, sample: Floats
+) -> tuple[int, float]:
+    """Give the planes and seconds of the grid that best balances transforms against pairs."""
+    period = np.array(geometry.period)
+    distances = _sorted_distances(sample, period)
+    best = (0, math.inf)
+    for planes in _ladder():
+        grid = Grid.over(geometry.period, planes)
+        seconds = _NODE_SECONDS * grid.size
+        too_large = grid.size > max(_NODES_PER_BLOB * blobs, _NODES_ALWAYS_ALLOWED)
+        if seconds > best[1] or too_large:
+            break
+        reach = accuracy.splitting(geometry.blob_radius, grid).reach
+        # Two close pairs in the sample may be chance, and would stand for a great many.
+        close = max(int(np.searchsorted(distances, reach)) - 2, 0) / max(len(distances), 1)
+        images = np.maximum(1.6 * reach / period, 1).prod()
+        share = max(4 / 3 * math.pi * (reach / period).prod(), close * images)
+        terms = 0.55 * grid.bandwidth * reach
+        seconds += share * blobs**2 * (_PAIR_SECONDS + _TERM_SECONDS * terms)
+        best = min(best, (planes, seconds), key=lambda choice: choice[1])
+    return best
+
+
+def _ladder() -> Iterator[int]:
+    """Count 16, 20, 24, 30, ...: lengths that transform fast, with about 1.7 times the nodes."""
+    planes = 16
+    while True:
+        yield planes
+        planes = 2 * next_fast_len(math.ceil(1.15 * planes / 2), real=True)
+
+
+def _sorted_distances(points: Floats, period: Floats) -> Floats:
+    """Give the distance between each two points' nearest images."""
+    first, second = np.triu_indices(len(points), 1)
+    squares = np.zeros(len(first))
+    for coordinates, side in zip(points.T, period, strict=True):
+        gaps = np.abs(coordinates[first] - coordinates[second])
+        squares += np.minimum(gaps, side - gaps) ** 2
+    return np.sort(np.sqrt(squares))

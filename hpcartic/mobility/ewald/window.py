@@ -1,0 +1,49 @@
+"""The Kaiser-Bessel window that carries loads to the grid and motion back from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import i0e
+
+from hpcartic._core.ewald import MAX_WIDTH
+from hpcartic.arrays import Floats
+
+# The window's parameter beta for each node of its width. Its transform then dies out between the
+# highest mode kept and that mode's first alias.
+_SHARPNESS_PER_NODE = 2.2
+
+
+@dataclass(frozen=True)
+class Window:
+    """I0(beta sqrt(1 - (2 x / width)^2)) / I0(beta), with x and the width in grid spacings."""
+
+    width: int
+
+    def values(self, offsets: Floats) -> Floats:
+        """Evaluate the window at offsets within half its width."""
+        return _kaiser_bessel(_SHARPNESS_PER_NODE * self.width, 2 * offsets / self.width)
+
+    def transform(self, phases: Floats) -> Floats:
+        """Give its Fourier transform at wavenumbers, in radians a spacing, of at most pi."""
+        beta = _SHARPNESS_PER_NODE * self.width
+        x2 = (phases * self.width / 2) ** 2
+        root = np.sqrt(beta**2 - x2)
+        # sinh(root) / I0(beta), with the large exponents cancelled before they are rounded
+        ratio = np.exp(-x2 / (beta + root)) * -np.expm1(-2 * root) / (2 * i0e(beta))
+        return np.asarray(self.width * ratio / root)
+
+    @cached_property
+    def table(self) -> Floats:
+        """The weight on each node as a polynomial, laid out as cpp/ewald/grid_points.hpp says."""
+        terms = self.width + 2
+        places = np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
+        offsets = np.arange(self.width) + 1 - self.width / 2 - (places[:, None] + 1) / 2
+        table = np.zeros((terms, MAX_WIDTH))
+        table[:, : self.width] = np.linalg.solve(np.vander(places), self.values(offsets))
+        return table
+
+
+def _kaiser_bessel(beta: float, x: Floats) -> Floats:
+    root = np.sqrt(1 - x**2)
+    return np.asarray(i0e(beta * root) / i0e(beta) * np.exp(-beta * x**2 / (1 + root)))
