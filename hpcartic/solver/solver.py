@@ -45,6 +45,7 @@ class Solver:
             product_tolerance(settings.tolerance),
             settings.engine,
             comm,
+            device=settings.device,
         )
         self._choices = choose_blocks(problem, constraints, comm.size)
         self._shape_factors: dict[Shape, Floats] = {}
