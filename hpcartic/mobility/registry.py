@@ -3,10 +3,10 @@
 from hpcartic.errors import InputError
 from hpcartic.mobility.direct import DIRECT
 from hpcartic.mobility.engine import Geometry, Offer
+from hpcartic.mobility.ewald.offer import EWALD
 from hpcartic.mobility.fmm import FMM
 
 OFFERS: tuple[Offer, ...] = (DIRECT, FMM, EWALD)
-
 
 
 def suitable_offers(engine: str, geometry: Geometry, tolerance: float) -> list[Offer]:
