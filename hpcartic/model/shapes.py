@@ -1,7 +1,6 @@
 """Rigid shapes made of blobs."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 from itertools import combinations
 
@@ -123,16 +122,6 @@ def sphere(radius: float, blob_radius: float, count: int | None = None) -> Shape
         )
     geometric_radius = round(float(np.interp(ratio, ratios, _GEOMETRIC_RADII[count])), 4)
     return Shape(radius * geometric_radius * icosphere(count)[0])
-
-
-def squirming(shape: Shape, swimming_mode: float, stirring_mode: float) -> Shape:
-    """Give a sphere the slip (B1 + B2 cos theta) sin theta, with which it swims along +z."""
-    if shape.bead:
-        raise InputError("a single blob has no surface to slip on; lower fluid.blob_radius")
-    normals = shape.blobs / np.linalg.norm(shape.blobs, axis=1, keepdims=True)
-    cosines = normals[:, 2:]
-    sine_times_tangent = cosines * normals - (0.0, 0.0, 1.0)
-    return replace(shape, slip=(swimming_mode + stirring_mode * cosines) * sine_times_tangent)
 
 
 def rod(count: int, spacing: float) -> Shape:

@@ -1,4 +1,4 @@
-"""The keys of the models in `hpcartic.model.library`, and of the squirmer.
+"""The keys of the models in `hpcartic.model.library`.
 
 A length that is left out is a multiple of the model's own radius, as in the paper, so that the
 defaults hold in any units.
@@ -7,7 +7,6 @@ defaults hold in any units.
 import math
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from hpcartic.errors import InputError
@@ -22,6 +21,7 @@ from hpcartic.io.case.keys import (
     list_of,
 )
 from hpcartic.io.case.shapes import USUAL_SPHERE_BLOBS, LineBlobs, SphereBlobs, SurfaceBlobs
+from hpcartic.mobility.mobility import Mobility
 from hpcartic.model import joints, shapes
 from hpcartic.model.expressions import TIME, cos, sin
 from hpcartic.model.joints import Mechanism
@@ -31,6 +31,7 @@ from hpcartic.model.library.filament import filament
 from hpcartic.model.library.purcell import purcell
 from hpcartic.model.library.sheet import sheet
 from hpcartic.model.library.shell import USUAL_RADII, shell
+from hpcartic.model.library.squirmer import squirmer
 
 _Bodies = Annotated[Count, Field(ge=2, le=100_000)]
 _Side = Annotated[Count, Field(ge=2, le=500)]
@@ -199,5 +200,13 @@ class SquirmerModel(JointedModel):
 
     def mechanism(self, blob_radius: float) -> Mechanism:
         sphere = shapes.sphere(self.radius, blob_radius, self.blobs)
-        squirmer = shapes.squirming(sphere, self.b1, self.b2)
-        return Mechanism((squirmer,), joints.unturned(np.zeros((1, 3))))
+        mobility = Mobility(blob_radius, tolerance=1e-12, engine="direct")
+        mobility.set_positions(sphere.blobs)
+        return squirmer(
+            sphere,
+            mobility.apply,
+            radius=self.radius,
+            blob_radius=blob_radius,
+            b1=self.b1,
+            b2=self.b2,
+        )
