@@ -14,6 +14,7 @@ void bind_topics(nanobind::module_ core) {
   HPCARTIC_TOPIC(fmm);
   HPCARTIC_TOPIC(ewald);
   HPCARTIC_TOPIC(machine);
+  HPCARTIC_TOPIC(model);
   HPCARTIC_TOPIC(neighbours);
   HPCARTIC_TOPIC(solver);
 }

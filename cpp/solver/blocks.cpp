@@ -35,15 +35,6 @@ void keep_slots(T* matrix, std::int64_t full_size, std::span<const std::int64_t>
   }
 }
 
-template <class T>
-bool has_firm_pivots(const T* factor, std::int64_t size) {
-  for (std::int64_t i = 0; i < size; ++i) {
-    const T root = factor[i * (size + 1)];
-    if (!(root * root > kLeastPivot)) return false;
-  }
-  return true;
-}
-
 }  // namespace
 
 void fill_bead_mobilities(const BlobBlocks& blocks, double* matrices) {
@@ -71,7 +62,7 @@ void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
       fill_mobility(one_block(blocks, item, torques), matrix, full_size);
       if (size < full_size) keep_slots(matrix, full_size, slots);
       for (std::int64_t i = 0; i < size; ++i) matrix[i * (size + 1)] += shift;
-      if (lapack.cholesky(matrix, static_cast<int>(size)) && has_firm_pivots(matrix, size)) {
+      if (lapack.cholesky(matrix, static_cast<int>(size), kLeastPivot)) {
         return pack(matrix, size, factors + item * packed_size(size));
       }
     }

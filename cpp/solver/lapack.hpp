@@ -2,6 +2,9 @@
 // system. Each is called from one thread, on the lower triangle of a column-major matrix.
 #pragma once
 
+#include <cstdint>
+#include <type_traits>
+
 namespace hpcartic::solver {
 
 struct Lapack {
@@ -12,16 +15,19 @@ struct Lapack {
   void (*dpstrf)(const char* uplo, const int* n, double* a, const int* lda, int* pivots, int* rank,
                  const double* tolerance, double* work, int* info);
 
-  // Factors in place, and tells whether the matrix was positive definite.
-  bool cholesky(float* matrix, int size) const {
+  // Factors in place, and tells whether every pivot was above the least one.
+  template <class T>
+  bool cholesky(T* matrix, int size, double least_pivot) const {
     int info = 0;
-    spotrf("L", &size, matrix, &size, &info);
-    return info == 0;
-  }
-
-  bool cholesky(double* matrix, int size) const {
-    int info = 0;
-    dpotrf("L", &size, matrix, &size, &info);
+    if constexpr (std::is_same_v<T, float>) {
+      spotrf("L", &size, matrix, &size, &info);
+    } else {
+      dpotrf("L", &size, matrix, &size, &info);
+    }
+    for (std::int64_t i = 0; i < size; ++i) {
+      const double root = matrix[i * (size + 1)];
+      if (!(root * root > least_pivot)) return false;
+    }
     return info == 0;
   }
 };

@@ -1,6 +1,7 @@
 #include "solver/links.hpp"
 
 #include <cmath>
+#include <numeric>
 #include <vector>
 
 #include "solver/batch.hpp"
@@ -52,6 +53,19 @@ void scale_and_shift(double* gram, std::int64_t rows, double shift, double* scal
   }
 }
 
+// Factors with pivoting, and puts the identity in place of the rows past the rank.
+void factor_pivoted(const Lapack& lapack, double* gram, int size, double floor, int* pivots,
+                    double* scales, double* work) {
+  int rank = 0, info = 0;
+  lapack.dpstrf("L", &size, gram, &size, pivots, &rank, &floor, work, &info);
+  for (std::int64_t row = rank; row < size; ++row) {
+    scales[pivots[row] - 1] = 0;
+    for (std::int64_t column = 0; column <= row; ++column) {
+      gram[row + column * size] = column == row;
+    }
+  }
+}
+
 }  // namespace
 
 void factor_links(const Lapack& lapack, const LinkSystems& systems, const LinkFactors& result) {
@@ -60,20 +74,21 @@ void factor_links(const Lapack& lapack, const LinkSystems& systems, const LinkFa
   const auto factor = [&](std::int64_t item, double* gram) {
     double* work = gram + rows * rows;
     double* scales = result.scales + item * rows;
-    fill_gram(systems, item, gram, work);
-    scale_and_shift(gram, rows, systems.shifts[item], scales);
-
-    const int size = static_cast<int>(rows);
     int* pivots = all_pivots.data() + item * rows;
-    int rank = 0, info = 0;
-    lapack.dpstrf("L", &size, gram, &size, pivots, &rank, systems.floors + item, work, &info);
-    for (std::int64_t i = 0; i < rows; ++i) result.order[item * rows + i] = pivots[i] - 1;
-    for (std::int64_t row = rank; row < rows; ++row) {
-      scales[pivots[row] - 1] = 0;
-      for (std::int64_t column = 0; column <= row; ++column) {
-        gram[row + column * rows] = column == row;
-      }
+    const auto assemble = [&] {
+      fill_gram(systems, item, gram, work);
+      scale_and_shift(gram, rows, systems.shifts[item], scales);
+    };
+    // Pivoting is three times slower, so it waits for a sign of redundancy. Without it, an earlier
+    // small pivot can magnify a redundant row's, but not past the floor's square root.
+    const double floor = systems.floors[item];
+    assemble();
+    std::iota(pivots, pivots + rows, 1);
+    if (!lapack.cholesky(gram, static_cast<int>(rows), 10 * std::sqrt(floor))) {
+      assemble();
+      factor_pivoted(lapack, gram, static_cast<int>(rows), floor, pivots, scales, work);
     }
+    for (std::int64_t i = 0; i < rows; ++i) result.order[item * rows + i] = pivots[i] - 1;
     pack(gram, rows, result.factors + item * packed_size(rows));
   };
   for_each_item<double>(systems.count, (rows / 3.0 + 50) * rows * rows,

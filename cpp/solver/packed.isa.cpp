@@ -12,11 +12,15 @@ using solver::Vectors;
 
 constexpr int kWidth = kLanes<double>;
 
+// Spelt lane by lane, which GCC 12 turns into one instruction; __builtin_convertvector takes five.
+template <class T, int... Lane>
+HPCARTIC_INLINE Vec<double> widen(const T* address, std::integer_sequence<int, Lane...>) {
+  return Vec<double>{address[Lane]...};
+}
+
 template <class T>
 HPCARTIC_INLINE Vec<double> load_as_double(const T* address) {
-  typename VectorOf<T, kWidth * sizeof(T)>::type stored;
-  std::memcpy(&stored, address, sizeof(stored));
-  return __builtin_convertvector(stored, Vec<double>);
+  return widen(address, std::make_integer_sequence<int, kWidth>());
 }
 
 // The next two walk from the end of their arrays, which all columns share. Their vectors of x thus

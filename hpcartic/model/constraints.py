@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcartic._core import model as core
 from hpcartic.arrays import Floats, Indices
 from hpcartic.model import rotations
 from hpcartic.model.assembly import LABORATORY, Assembly
@@ -159,39 +160,25 @@ class Constraints:
         copies, count = len(poses), len(self.row_links)
         gaps, rates = np.zeros((2, copies, len(self)))
         jacobian = np.zeros((copies, len(self), 2, 6))
-        directions = np.zeros((copies, 0, 3))
-        if count:
-            extended = mounting.extend(poses)
-            turns = rotations.matrices(extended[..., 3:])
-            directions = np.einsum("crij,rj->cri", turns[:, self._row_frames], self._axes)
-            separations, levers, arm_rates = self._link_vectors(extended, turns, mounting, time)
-            gaps[:, :count] = np.einsum("cri,cri->cr", directions, separations)
-            rates[:, :count] = -np.einsum("cri,cri->cr", directions, arm_rates)
-            # A direction that turns with the second body moves its lever to the first's point.
-            levers[:, :, 1] += separations * (self._row_frames != LABORATORY)[:, None]
-            signed = directions[:, :, None] * self._signs[..., None]
-            jacobian[:, :count, :, :3] = signed
-            jacobian[:, :count, :, 3:] = rotations.cross(levers, signed)
-            jacobian[:, :count] /= self.scales[self.row_bodies[:count]]
+        directions = np.empty((copies, count, 3))
+        frames = len(self.scales) + 2
+        core.linearise(
+            self._ends % frames,
+            self._arms.values(time).reshape(-1, 2, 3),
+            self._arms.rates(time).reshape(-1, 2, 3),
+            self.row_links,
+            self._row_frames % frames,
+            self._axes,
+            self.scales[:, 3].copy(),
+            mounting.extend(poses),
+            mounting.pins,
+            gaps,
+            jacobian,
+            rates,
+            directions,
+        )
         if count < len(self):
             jacobian[:, np.arange(count, len(self)), 0, self.driven_components] = 1.0
             scales = self.scales[self.driven_bodies, self.driven_components]
             rates[:, count:] = self.prescribed_velocities(mounting, time) * scales
         return Linearisation(gaps, jacobian, rates, directions)
-
-    def _link_vectors(
-        self, poses: Floats, turns: Floats, mounting: Mounting, time: float
-    ) -> tuple[Floats, Floats, Floats]:
-        """For each link row: x_first - x_second, both arms, and how the arms alone part them."""
-        end_turns = turns[:, self._ends]
-        arms = np.tile(self._arms.values(time).reshape(-1, 2, 3), (len(poses), 1, 1, 1))
-        arms[:, :, 1] += mounting.pins
-        levers = np.einsum("cleij,clej->clei", end_turns, arms)
-        centres = poses[:, self._ends, :3]
-        separations = (centres[:, :, 0] - centres[:, :, 1]) + (levers[:, :, 0] - levers[:, :, 1])
-        arm_rates = np.zeros_like(separations)
-        if self._arms.varies:
-            signed_rates = self._arms.rates(time).reshape(-1, 2, 3) * [[1.0], [-1.0]]
-            arm_rates = np.einsum("cleij,lej->cli", end_turns, signed_rates)
-        rows = self.row_links
-        return separations[:, rows], levers[:, rows], arm_rates[:, rows]

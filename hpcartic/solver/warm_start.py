@@ -14,6 +14,10 @@ History = tuple[Floats, ...]  # (triples, 3) each, newest first
 
 LENGTH = 8
 
+# A recurrence fitted to so few entries misses in the same way from one solve to the next, so
+# adding its last miss gains an order. Later misses are noise, which that would amplify.
+_SHORT = 4
+
 
 def remember(history: History, disturbance: Floats) -> History:
     """Add a solve's disturbance, and forget the oldest."""
@@ -38,4 +42,6 @@ def predict(history: History, tolerance: float, comm: Communicator) -> Floats:
     rows = comm.stack(triangle).reshape(-1, length)
     weights = np.linalg.lstsq(rows[:, 1:], rows[:, 0], rcond=0.1 * tolerance)[0]
     prediction = samples[:, :-1] @ weights
+    if length <= _SHORT:
+        prediction += samples[:, 0] - samples[:, 1:] @ weights
     return prediction.reshape(-1, 3)
