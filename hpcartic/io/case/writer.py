@@ -18,6 +18,7 @@ from hpcartic.io.text_tables import format_table
 
 _WIDTH = 100
 _MOST_INLINE_ROWS = 4
+_FIRST_KEYS = ("type", "name", "body")
 _SUFFIXES = {"positions": "vertex", "slip": "slip", "bodies": "clones", "assemblies": "clones"}
 
 
@@ -28,6 +29,8 @@ def save_case(case: Case, path: Path, comment: str = "", overwrite: bool = False
     """
     tables = _Tables(path)
     document = tables.set_apart(to_plain(case, defaults=False), "", "")
+    if case.time.step:  # a reader should not have to know the default
+        document["time"] = {"scheme": case.time.scheme, **document["time"]}
     heading = [f"# {line}" for line in comment.splitlines()]
     text = "\n".join([*heading, *_lines({"format": case.format, **document}, "")]) + "\n"
     files = {**tables.texts, path: text}
@@ -53,7 +56,10 @@ class _Tables:
         """Replace each array in a document by a list, or by the name of a file."""
         if isinstance(value, dict):
             owner = value["name"] if key == "population" else population
-            return {name: self.set_apart(entry, name, owner) for name, entry in value.items()}
+            names = sorted(value, key=lambda name: name not in _FIRST_KEYS)
+            # An empty [legacy] still asks for legacy files.
+            kept = [name for name in names if not _is_empty(value[name]) or name == "legacy"]
+            return {name: self.set_apart(value[name], name, owner) for name in kept}
         if isinstance(value, list):
             return [self.set_apart(entry, key, population) for entry in value]
         if not isinstance(value, np.ndarray):
@@ -75,6 +81,10 @@ class _Tables:
         return self._names[content]
 
 
+def _is_empty(value: Any) -> bool:
+    return isinstance(value, dict) and all(map(_is_empty, value.values()))
+
+
 def _lines(table: dict[str, Any], path: str) -> Iterator[str]:
     """Write the short keys first, and then a section for each that would not fit on a line."""
     sections = {}
@@ -83,7 +93,8 @@ def _lines(table: dict[str, Any], path: str) -> Iterator[str]:
         fits = len(line) <= _WIDTH
         is_list = isinstance(value, list)
         holds_tables = isinstance(value[0] if is_list and value else value, dict)
-        if holds_tables and not (path and fits):
+        entries_fit = is_list and all(len(_inline(entry)) + 3 <= _WIDTH for entry in value)
+        if holds_tables and not (path and (fits or entries_fit)):
             sections[f"{path}{key}"] = value
         elif fits or not is_list:
             yield line
@@ -92,8 +103,7 @@ def _lines(table: dict[str, Any], path: str) -> Iterator[str]:
     for name, value in sections.items():
         header = f"[[{name}]]" if isinstance(value, list) else f"[{name}]"
         for entry in value if isinstance(value, list) else [value]:
-            if entry or name == "legacy":  # which asks for legacy files even when it is empty
-                yield from ["", header, *_lines(entry, f"{name}.")]
+            yield from ["", header, *_lines(entry, f"{name}.")]
 
 
 def _inline(value: Any) -> str:

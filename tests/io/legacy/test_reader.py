@@ -239,7 +239,11 @@ def folder(tmp_path_factory):
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=200)
-@given(st.sampled_from(list(PROJECT)), st.integers(0, 40), st.sampled_from(TOKENS) | st.text(max_size=5))
+@given(
+    st.sampled_from(list(PROJECT)),
+    st.integers(0, 40),
+    st.sampled_from(TOKENS) | st.text(max_size=5),
+)
 def test_any_word_in_any_file_gives_a_problem_or_our_error(folder, name, place, token):
     words = PROJECT[name].replace("\n", " \n ").split(" ")
     words[place % len(words)] = token
