@@ -17,6 +17,7 @@ from hpcartic.model.constraints import Constraints
 from hpcartic.model.problem import Problem
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.partition import Columns, cut_curve, migrate
+from hpcartic.solver.footprint import require_room
 from hpcartic.solver.solution import Solution, SolveReport
 from hpcartic.solver.solver import Solver
 from hpcartic.solver.system import ambient_flow
@@ -71,6 +72,7 @@ class Simulation:
         self.timers = Timers()
         radius = problem.fluid.blob_radius
         self._constraints = [Constraints(each.assembly, radius) for each in problem.populations]
+        require_room(problem, self._constraints, self.comm)
         springs = ElasticJoints(problem)
         self._forces: list[Force] = [
             AppliedLoads(problem),
@@ -185,6 +187,8 @@ class Simulation:
             loads = Loads.zeros(configuration.layout)
             for force in self._forces:
                 force(configuration, loads)
+            if self.problem.fluid.in_plane:
+                loads.blob[:, 2] = loads.body[:, 2] = loads.body[:, 5] = 0.0
         return self._solver.solve(configuration, loads, history)
 
     def _start(self) -> State:

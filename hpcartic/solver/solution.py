@@ -50,6 +50,8 @@ class Solution:
             rows = group.constraints
             prescribed = rows.prescribed_velocities(group.mounting, time)
             group.bodies(velocities)[:, rows.driven_bodies, rows.driven_components] = prescribed
+        if layout.problem.fluid.in_plane:
+            velocities[:, 2] = 0.0
         return velocities
 
     def blob_loads(self) -> Floats:

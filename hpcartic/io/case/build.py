@@ -36,6 +36,9 @@ def build_problem(case: Case) -> Problem:
     for keys in sorted(case.population, key=lambda k: bool(k.place and k.place.avoids_others)):
         with located(f"population.{keys.name}"):
             placed[keys.name] = _population(keys, fluid, time, list(placed.values()))
+    if case.legacy is not None:
+        with located("legacy"):
+            checks.check_static(case.legacy, placed.values())
     return Problem(
         fluid=fluid,
         populations=tuple(placed[keys.name] for keys in case.population),

@@ -1,6 +1,7 @@
 """What is refused before any work, although each key alone is valid."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError, RunError
+from hpcartic.io.case.schema import LegacyKeys
 from hpcartic.io.text import warn
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.expressions import Expression
 from hpcartic.model.functions import TimeTable
-from hpcartic.model.problem import Fluid, Interactions
+from hpcartic.model.problem import Fluid, Interactions, Population
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.memory import memory_of_a_rank, require_memory
 
@@ -20,6 +22,7 @@ MAX_BLOBS = 10**9  # in a population
 MAX_BLOBS_IN_A_BODY = 100_000
 
 _PLACEMENT_BYTES = 300  # for each body, at the peak; every rank holds all initial poses
+_GRID_POINT_BYTES = 400
 _COINCIDENT = 1e-6  # blob radii
 # Half a period must hold this many ranges, over which a repulsion falls below 1%.
 _RANGES_IN_HALF_A_BOX = 5
@@ -89,6 +92,19 @@ def check_size(assembly: Assembly, copies: int) -> None:
     bodies = copies * len(assembly.shapes)
     available = memory_of_a_rank(Communicator())
     require_memory(_PLACEMENT_BYTES * bodies, available, f"{bodies} poses", "use fewer bodies")
+
+
+def check_static(keys: LegacyKeys, populations: Iterable[Population]) -> None:
+    """Refuse a static scheme whose result could not be held in memory."""
+    available = memory_of_a_rank(Communicator())
+    if keys.problem == "body_mobility":
+        bodies = sum(population.poses[..., 0].size for population in populations)
+        what = f"the body_mobility of {bodies} bodies"
+        require_memory(8.0 * (6 * bodies) ** 2, available, what, "use fewer bodies")
+    if keys.plot_velocity_field is not None:
+        points = math.prod(float(cells) for _, _, cells in keys.plot_velocity_field)
+        what = f"plot_velocity_field, with {points:.3g} points,"
+        require_memory(_GRID_POINT_BYTES * points, available, what, "use a coarser grid")
 
 
 def _coincident(points: Floats) -> list[int]:

@@ -1,0 +1,66 @@
+"""`hpcartic check`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from hpcartic.cli.options import input_argument, set_option
+
+if TYPE_CHECKING:
+    from hpcartic.inspection import Inspection
+
+
+@click.command("check")
+@input_argument
+@set_option
+def command(input_file: Path, overrides: tuple[str, ...]) -> None:
+    """Validate a case without running it, and report its size.
+
+    INPUT is a TOML case or a RigidMultiblobsWall input. No file is written.
+    """
+    from hpcartic.inspection import inspect
+    from hpcartic.io.case import build_problem, load_case
+    from hpcartic.parallel.runtime import world
+
+    comm = world()
+    with comm.together():
+        if comm.is_root:
+            found = inspect(build_problem(load_case(input_file, overrides)))
+            click.echo("\n".join([f"{input_file} is valid", "", *_report(found)]))
+
+
+def _report(found: Inspection) -> Iterator[str]:
+    from hpcartic.parallel.memory import format_bytes
+
+    for each in found.populations:
+        redundant = f", {each.redundant:,} of them redundant" if each.redundant else ""
+        yield f"population '{each.name}': {_counted(each.copies, 'copy', 'copies')}, each with"
+        yield f"  {_sizes(each.bodies, each.blobs, each.links)}"
+        yield f"  {_counted(each.constraints, 'constraint', 'constraints')}{redundant}"
+        yield f"  {_counted(each.degrees_of_freedom, 'degree', 'degrees')} of freedom"
+    total, overlaps = found.description, found.overlaps
+    yield ""
+    yield f"in all    {_sizes(total.bodies, total.blobs, total.links)}, {total.unknowns:,} unknowns"
+    yield (
+        f"overlaps  {_counted(overlaps.between_assemblies, 'pair', 'pairs')} of blobs between "
+        f"assemblies, {overlaps.within_assemblies:,} between bodies of one assembly, "
+        f"{_counted(overlaps.with_wall, 'blob', 'blobs')} with the wall"
+    )
+    yield f"solver    engine {total.engine}, {total.krylov}, preconditioner {total.preconditioner}"
+    yield (
+        f"memory    about {format_bytes(found.expected_memory)} on one rank, "
+        f"of {format_bytes(found.available_memory)} here"
+    )
+
+
+def _sizes(bodies: int, blobs: int, links: int) -> str:
+    counts = (bodies, "body", "bodies"), (blobs, "blob", "blobs"), (links, "link", "links")
+    return ", ".join(_counted(*count) for count in counts)
+
+
+def _counted(count: int, one: str, several: str) -> str:
+    return f"{count:,} {one if count == 1 else several}"

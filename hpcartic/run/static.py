@@ -1,0 +1,72 @@
+"""RigidMultiblobsWall's static schemes: mobility, resistance and body_mobility."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hpcartic.arrays import Floats
+from hpcartic.io.case import Case
+from hpcartic.io.legacy.output import named
+from hpcartic.io.legacy.static import Grid, cell_centres, write_rows, write_velocity_field
+from hpcartic.model.problem import Problem
+from hpcartic.simulation import Simulation
+
+
+def solve_static(simulation: Simulation, case: Case, prefix: Path) -> None:
+    """Solve the case's `legacy.problem`, and write its files from the root. Collective."""
+    assert case.legacy is not None
+    comm, problem, grid = simulation.comm, case.legacy.problem, case.legacy.plot_velocity_field
+    frame = simulation.frame() or []
+    tables = {}
+    if problem == "body_mobility":
+        tables["body_mobility.dat"] = _body_mobility(simulation, _by_body(frame, "velocities"))
+    else:
+        tables["force.dat"] = _by_body(frame, "forces")
+    if problem == "mobility":
+        tables["velocity.dat"] = _by_body(frame, "velocities")
+    flow = None if grid is None else _flow_on(grid, simulation)
+    with comm.together():
+        if comm.is_root:
+            for ending, rows in tables.items():
+                write_rows(named(prefix, ending), rows)
+            if grid is not None and flow is not None:
+                write_velocity_field(named(prefix, "velocity_field.vtk"), grid, flow)
+
+
+def _by_body(frame: Sequence[Mapping[str, Floats]], name: str) -> Floats:
+    return np.concatenate([np.empty((0, 6)), *(each[name].reshape(-1, 6) for each in frame)])
+
+
+def _body_mobility(simulation: Simulation, unloaded: Floats) -> Floats:
+    """Give the root the matrix whose columns are the velocities that unit loads add."""
+    problem = simulation.problem
+    bodies = sum(each.poses[..., 0].size for each in problem.populations)
+    matrix = np.empty((unloaded.size, 6 * bodies))
+    for column in range(6 * bodies):
+        unit = np.eye(1, 6 * bodies, column).reshape(bodies, 6)
+        frame = Simulation(_loaded(problem, unit), simulation.comm).frame() or []
+        matrix[:, column] = (_by_body(frame, "velocities") - unloaded).ravel()
+    return matrix
+
+
+def _loaded(problem: Problem, loads: Floats) -> Problem:
+    populations, first = [], 0
+    for population in problem.populations:
+        copies, bodies = population.poses.shape[:2]
+        own = loads[first : first + copies * bodies].reshape(copies, bodies, 6)
+        first += copies * bodies
+        given = 0.0 if population.loads is None else population.loads
+        populations.append(replace(population, loads=own + given))
+    return replace(problem, populations=tuple(populations))
+
+
+def _flow_on(grid: Grid, simulation: Simulation) -> Floats:
+    """Give the root the velocity at each cell's centre, which is zero within the wall."""
+    comm = simulation.comm
+    points = np.array_split(cell_centres(grid), comm.size)[comm.rank]
+    in_fluid = (points[:, 2] > 0) | (not simulation.problem.fluid.wall)
+    velocities = np.zeros_like(points)
+    velocities[in_fluid] = simulation.flow(points[in_fluid])[:, :3]
+    return comm.gather(velocities)
