@@ -20,6 +20,7 @@ VERBS: list[str] = [
     "solve",
     "restart",
     "scaling",
+    "check",
     "convert",
 ]
 

@@ -20,9 +20,14 @@ _SHOWN_BODIES = 10
     help="Write a row `ux uy uz wx wy wz` for each body, in full precision.",
 )
 @options.set_option
+@click.option("--overwrite", is_flag=True, help="Replace the files of a static legacy scheme.")
 @options.threads_option
 def command(
-    input_file: Path, velocity_file: Path | None, overrides: tuple[str, ...], threads: int | None
+    input_file: Path,
+    velocity_file: Path | None,
+    overrides: tuple[str, ...],
+    overwrite: bool,
+    threads: int | None,
 ) -> None:
     """Find the bodies' velocities at the start of a case."""
     import numpy as np
@@ -30,6 +35,7 @@ def command(
     from hpcartic.cli.report import header, say
     from hpcartic.io.atomic import check_writable, write_text
     from hpcartic.io.case import build_problem
+    from hpcartic.run.static import solve_static_in_place
     from hpcartic.run.summary import describe
     from hpcartic.simulation import Simulation
 
@@ -54,6 +60,8 @@ def command(
                 say(*_preview(rows))
             else:
                 write_text(velocity_file, "".join(" ".join(map(repr, r)) + "\n" for r in rows))
+    for path in solve_static_in_place(simulation, case, overwrite):
+        say(f"wrote {path}")
 
 
 def _preview(rows: list[list[float]]) -> list[str]:

@@ -19,6 +19,7 @@ from hpcartic.run.reporter import Reporter
 from hpcartic.run.session import Callback, Session
 from hpcartic.run.signals import catching_signals, on_signal
 from hpcartic.run.start import Start, plan_start
+from hpcartic.run.static import solve_static
 from hpcartic.run.summary import Accounts, Summary, read_summary
 from hpcartic.run.wall_time import WallTime
 from hpcartic.simulation import Simulation, Snapshot
@@ -98,6 +99,8 @@ def run(
                 output.summarise(summary)
         reporter.start(case, folder.path, summary, budget.seconds)
         _say_how_it_starts(reporter, start, resume, comm)
+        if case.legacy is not None and case.legacy.problem is not None:
+            solve_static(simulation, case, folder.legacy_prefix(case))
         has_frame = comm.any(output is not None and output.has_first_frame)
         session = Session(
             case=case,

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.io.atomic import writing
 from hpcartic.io.case import Case
-from hpcartic.io.legacy.output import named
+from hpcartic.io.legacy.output import named, static_paths
 from hpcartic.io.legacy.static import Grid, cell_centres, write_rows, write_velocity_field
+from hpcartic.io.text import warn
 from hpcartic.model.problem import Problem
 from hpcartic.simulation import Simulation
 
@@ -29,10 +31,27 @@ def solve_static(simulation: Simulation, case: Case, prefix: Path) -> None:
     flow = None if grid is None else _flow_on(grid, simulation)
     with comm.together():
         if comm.is_root:
+            with writing(prefix.parent):
+                prefix.parent.mkdir(parents=True, exist_ok=True)
             for ending, rows in tables.items():
                 write_rows(named(prefix, ending), rows)
             if grid is not None and flow is not None:
                 write_velocity_field(named(prefix, "velocity_field.vtk"), grid, flow)
+
+
+def solve_static_in_place(simulation: Simulation, case: Case, overwrite: bool) -> list[Path]:
+    """Write a static scheme's files where the original does, and give the root their names."""
+    if case.legacy is None or case.legacy.problem is None:
+        return []
+    comm, prefix = simulation.comm, Path(case.legacy.output_name)
+    paths = static_paths(case.legacy, prefix) if comm.is_root else []
+    taken = [path for path in paths if path.exists() and not overwrite]
+    if taken:
+        warn(f"{taken[0]} exists, so the scheme's files are not written; --overwrite replaces them")
+    if comm.any(bool(taken)):
+        return []
+    solve_static(simulation, case, prefix)
+    return paths
 
 
 def _by_body(frame: Sequence[Mapping[str, Floats]], name: str) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
 from hpcartic.io import atomic
-from hpcartic.io.case.schema import Case
+from hpcartic.io.case.schema import Case, LegacyKeys
 from hpcartic.io.text_tables import format_table
 from hpcartic.model.problem import Problem
 
@@ -32,6 +32,14 @@ def named(prefix: Path, ending: str) -> Path:
 def frame_path(prefix: Path, population: str, step: int) -> Path:
     """Give the file that holds one frame of a population."""
     return named(prefix, f"{population}.{step:08d}.clones")
+
+
+def static_paths(keys: LegacyKeys, prefix: Path) -> list[Path]:
+    """List the files of a static scheme; for any other there are none."""
+    if keys.problem is None:
+        return []
+    flow = ["velocity_field.vtk"] if keys.plot_velocity_field else []
+    return [named(prefix, ending) for ending in (*_STATIC_FILES[keys.problem], *flow)]
 
 
 class LegacyOutput:
@@ -59,9 +67,7 @@ class LegacyOutput:
     def existing(self) -> list[Path]:
         """List the files that a fresh start would replace."""
         if self._keys.problem is not None:
-            flow = ["velocity_field.vtk"] if self._keys.plot_velocity_field else []
-            endings = (*_STATIC_FILES[self._keys.problem], *flow)
-            paths = [named(self._prefix, ending) for ending in endings]
+            paths = static_paths(self._keys, self._prefix)
         elif self._one_file:
             paths = self._configs
         else:  # the frames up to a first step above 0 are the run's input
