@@ -25,6 +25,8 @@ OPEN_MPI_SETTINGS = {
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "PRTE_MCA_hwloc_default_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
+    # Looking for OpenCL devices can load LLVM, which takes SIGUSR1 away from mpiexec.
+    "HWLOC_COMPONENTS": "-opencl",
     # Shared memory alone: probing for networks slows every launch.
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "^tcp,openib,ofi,uct",

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hpcartic.run.signals import StopRequest
+import click
+
+from hpcartic.run.signals import catching_signals
 
 if TYPE_CHECKING:
     from hpcartic.io.case import Case
@@ -36,9 +38,9 @@ def load_on_all_ranks(comm: Communicator, path: Path, overrides: Sequence[str]) 
     return case
 
 
-def catch_signals_until_exit() -> None:
-    """Let no stop signal kill the process, not even while it starts up or leaves."""
-    StopRequest().arm()
+def catch_signals_from_now() -> None:
+    """Keep a stop signal for the run to act on, even one that comes while modules still load."""
+    click.get_current_context().with_resource(catching_signals())
 
 
 def exit_status(summary: Summary) -> int:

@@ -24,6 +24,7 @@ class Log(Reporter):
         self._last_step = 0
         self._recent: deque[float] = deque(maxlen=50)
         self._shown_at = -math.inf
+        self._news = ""
 
     def start(self, case: Case, folder: Path, summary: Summary, wall_seconds: float) -> None:
         self._last_step = case.time.steps
@@ -38,6 +39,9 @@ class Log(Reporter):
         self._recent.append(progress.seconds)
         left = (self._last_step - progress.step) * sum(self._recent) / len(self._recent)
         self._show(progress, f"{duration(left)} left")
+
+    def checkpoint(self, step: int) -> None:
+        self._news = f"  checkpoint at {step}"
 
     def notice(self, text: str) -> None:
         say(text)
@@ -56,8 +60,9 @@ class Log(Reporter):
             say(
                 f"step {progress.step}/{self._last_step}  t = {progress.time:g}  "
                 f"{progress.iterations} iterations  link error {progress.link_error:.1e}  "
-                f"{progress.seconds:.3g} s  {left}"
+                f"{progress.seconds:.3g} s  {left}{self._news}"
             )
+            self._news = ""
 
 
 class Bar(Log):

@@ -27,7 +27,7 @@ def command(
     CHECKPOINT may be an output folder, for its newest good one. A checkpoint that lies in its run's
     folder continues that run. Any other, or any with another -o, begins a new folder.
     """
-    job.catch_signals_until_exit()
+    job.catch_signals_from_now()
     from hpcartic.cli.progress import display
     from hpcartic.run.driver import run
     from hpcartic.run.restart import plan_restart

@@ -30,7 +30,7 @@ def command(
     NAME.toml. A legacy input keeps its files at its output_name, and has the rest in the folder
     OUTPUT_NAME.hpcartic.
     """
-    job.catch_signals_until_exit()
+    job.catch_signals_from_now()
     from hpcartic.cli.progress import display
     from hpcartic.run.driver import run
     from hpcartic.run.folder import default_folder

@@ -86,12 +86,13 @@ def run(
             return finished
 
         simulation = Simulation(problem, comm, snapshot=comm.broadcast(_snapshot(start)))
+        stop.arm()
         output = Output(case, problem, folder, legacy, start) if comm.is_root else None
         with comm.together():
             if output is not None:
                 stack.callback(output.close)
                 output.open()
-                stack.enter_context(on_signal(lambda number: _rescue(output, number)))
+                stack.enter_context(on_signal(lambda number: _react(number, output, reporter)))
         accounts = Accounts(simulation, began, start.checkpoint.history if start.checkpoint else {})
         summary = accounts.summary("running")
         with comm.together():
@@ -132,9 +133,13 @@ def _snapshot(start: Start) -> Snapshot | None:
     return Snapshot(saved.step, saved.ranks, [dict(arrays) for arrays in saved.populations])
 
 
-def _rescue(output: Output, number: int) -> None:
+def _react(number: int, output: Output, reporter: Reporter) -> None:
+    """Answer a stop signal at once, while the step goes on."""
+    name = signal.Signals(number).name
     if number != signal.SIGUSR1:  # which is a request, and is not followed by a kill
-        output.rescue(signal.Signals(number).name)
+        output.rescue(name)
+    hurry = "; press Ctrl-C again not to wait" if number == signal.SIGINT else ""
+    reporter.notice(f"{name}: stopping when this step ends{hurry}")
 
 
 def _say_how_it_starts(reporter: Reporter, start: Start, resume: bool, comm: Communicator) -> None:

@@ -31,6 +31,9 @@ class Reporter:
     def step(self, progress: Progress) -> None:
         """A step has been taken."""
 
+    def checkpoint(self, step: int) -> None:
+        """A checkpoint has been written on the way."""
+
     def notice(self, text: str) -> None:
         """Something has happened that is worth a line."""
 

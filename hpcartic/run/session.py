@@ -124,7 +124,7 @@ class Session:
         if save:
             self._save()
             self._summarise("running")
-            self.reporter.notice(f"checkpoint at step {step}")
+            self.reporter.checkpoint(step)
         elif hold:
             self._hold()
         return ""

@@ -24,7 +24,7 @@ class StopRequest:
         self._first_time = 0.0
 
     def arm(self) -> None:
-        """Take the signals, or take them back: PETSc claims SIGTERM when it starts."""
+        """Take the signals, or take them back from PETSc or an OpenCL driver that has started."""
         if _in_main_thread():
             for number in _SIGNALS:
                 signal.signal(number, self)
