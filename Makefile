@@ -1,0 +1,53 @@
+# Each target first does whatever set-up is missing: see docs/install.md.
+
+export VENV ?= .venv
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+PYTHON_MODULE := $(VENV)/bin/python -m
+
+# Open MPI 4 and 5 refuse root and more ranks than cores, and bind each rank to a single core.
+# Other MPIs ignore these variables.
+MPIEXEC := env OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_policy=none \
+  PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe PRTE_MCA_hwloc_default_binding_policy=none \
+  $(if $(filter 0,$(shell id -u)),OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1) mpiexec
+
+DEMO := $(VENV)/bin/hpcartic run inputs/bacteria_suspension.toml -o runs/demo --overwrite \
+  --set time.steps=20
+
+.PHONY: setup test-setup demo lint test sanitize clean
+.NOTPARALLEL:
+
+setup:
+	@scripts/setup.sh
+
+test-setup:
+	@scripts/setup.sh test
+
+demo: setup
+	@if $(VENV)/bin/python -c 'import mpi4py, petsc4py' 2>/dev/null; \
+	then $(MPIEXEC) -n 2 $(DEMO); else $(DEMO); fi
+
+lint: test-setup
+	$(PYTHON_MODULE) ruff check
+	$(PYTHON_MODULE) ruff format --check
+	$(PYTHON_MODULE) mypy
+	lint-imports --no-cache
+	find cpp -name '*.?pp' -exec clang-format --dry-run --Werror {} +
+	shellcheck .ci/run scripts/*.sh $(wildcard jobs/*.sh jobs/*.sbatch)
+
+test: lint
+	$(PYTHON_MODULE) pytest
+
+# The tests of the compiled core, under AddressSanitizer and UBSan, in an environment of their own.
+# A processor with AVX2 but no AVX-512 also runs the 512-bit code here, on narrower registers.
+SANITIZED := build/sanitize
+EMULATE := $(shell grep -qs avx512f /proc/cpuinfo && echo OFF || echo ON)
+RUNTIMES = $(foreach library,libasan.so libstdc++.so,$(shell $(CXX) -print-file-name=$(library)))
+
+sanitize:
+	@VENV=$(SANITIZED) CMAKE_ARGS="-DHPCARTIC_SANITIZE=ON -DHPCARTIC_EMULATE_AVX512=$(EMULATE)" \
+	  scripts/setup.sh test
+	LD_PRELOAD="$(RUNTIMES)" ASAN_OPTIONS=detect_leaks=0 $(SANITIZED)/bin/python -m pytest \
+	  --capture=sys $(wildcard tests/core tests/mobility tests/forces tests/solver)
+
+clean:
+	rm -rf $(VENV) build runs/demo
