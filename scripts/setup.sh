@@ -209,3 +209,5 @@ if [[ $goal == test ]]; then
 fi
 mapfile -t sources < <(find cpp -type f | sort)
 once build_core pyproject.toml CMakeLists.txt "${sources[@]}"
+# Where Python is told not to write bytecode, it would otherwise compile the package at every start.
+"$python" -m compileall -q hpcartic

@@ -25,7 +25,7 @@ struct SourceTile {
   Source sources[kTileSize];
   int count;
   std::array<double, 3> origin{};  // of the local coordinates, before the shift
-  T near_square;                   // pairs closer than this overlap, or need the roundings
+  T near_inverse;                  // pairs closer than 1 / this overlap, or need the roundings
 };
 
 // A vector of targets, one in each lane.
@@ -93,16 +93,14 @@ bool pack_sources(const PairKernel& kernel, const Block& block, SourceTile<T, N>
     }
   }
   // Rounding shifts a pair's term by eps half_width / r^2, against eps / a for a blob's own.
-  tile.near_square = static_cast<T>(kernel.radius * std::max(4 * kernel.radius, half_width));
+  tile.near_inverse = T(1 / std::sqrt(kernel.radius * std::max(4 * kernel.radius, half_width)));
   return half_width < kWidestSingleTile * kernel.radius;
 }
 
 // Spare lanes repeat the first target, without its load.
 template <class T, std::size_t N, Role role>
-HPCARTIC_INLINE TargetVector<T, N> pack_targets(const Block& block,
-                                                const std::array<double, 3>& origin,
-                                                const Shift& shift) {
-  TargetVector<T, N> targets{};
+void pack_targets(const Block& block, const std::array<double, 3>& origin, const Shift& shift,
+                  TargetVector<T, N>& targets) {
   const int count = static_cast<int>(block.count);
   for (int c = 0; c < 3; ++c) {
     const double* x = block.positions + c * block.stride;
@@ -119,44 +117,78 @@ HPCARTIC_INLINE TargetVector<T, N> pack_targets(const Block& block,
       targets.load[c] = __builtin_convertvector(load, Vec<T>);
     }
   }
-  return targets;
 }
 
-// Returns the targets' velocities from the tile, and adds the reverse to `reactions`, by lane.
+template <class T, std::size_t N, class Source>
+HPCARTIC_INLINE Separation<Vec<T>> separate(const TargetVector<T, N>& targets,
+                                            const Source& source) {
+  return Separation<Vec<T>>{targets.position[0] - source.position[0],
+                            targets.position[1] - source.position[1],
+                            targets.position[2] - source.position[2],
+                            targets.height,
+                            broadcast(source.height),
+                            {}};
+}
+
+// What a sweep keeps for each source, by lane.
+template <class T, std::size_t N>
+struct Lanes {
+  Vec<T> real, image;              // inverse distances to the targets of the next sweep
+  std::array<Vec<T>, N> reaction;  // the source's velocity so far
+
+  template <bool Wall>
+  HPCARTIC_INLINE void measure(const Separation<Vec<T>>& r) {
+    real = rsqrt(r.squared());
+    if constexpr (Wall) image = rsqrt(r.image_squared());
+  }
+};
+
+// Meets a vector of targets with the whole tile. Square roots take long, and all else hangs on
+// them, so those of the next vector are started here: a third faster than taking each when needed.
 template <class T, std::size_t N, bool Wall, Role role>
-HPCARTIC_INLINE std::array<Vec<T>, N> sweep(const Radius<T>& radius, const SourceTile<T, N>& tile,
-                                            const TargetVector<T, N>& targets,
-                                            std::array<Vec<T>, N>* reactions) {
+[[gnu::noinline]] void sweep(const Radius<T> radius, const SourceTile<T, N>& tile,
+                             const TargetVector<T, N>& targets, const TargetVector<T, N>& next,
+                             Lanes<T, N>* kept, Vec<T>* velocities) {
   using V = Vec<T>;
   constexpr bool points = role == Role::point_targets;
+  const T near_inverse = tile.near_inverse;
   std::array<V, N> velocity{};
   for (int i = 0; i < tile.count; ++i) {
     const auto& source = tile.sources[i];
-    Separation<V> r{targets.position[0] - source.position[0],
-                    targets.position[1] - source.position[1],
-                    targets.position[2] - source.position[2],
-                    targets.height,
-                    broadcast(source.height),
-                    {}};
+    const V real = kept[i].real, image = Wall ? kept[i].image : V{};
+    kept[i].template measure<Wall>(separate(next, source));
+    Separation<V> r = separate(targets, source);
     FreeCoupling<V> free;
-    if (any(r.squared() < tile.near_square)) [[unlikely]] {
+    if (any(!(real < near_inverse))) [[unlikely]] {
       if constexpr (std::is_same_v<T, float>) {
         r.x += targets.rounding[0] - source.rounding[0];
         r.y += targets.rounding[1] - source.rounding[1];
         r.z += targets.rounding[2] - source.rounding[2];
       }
       free = couple_near<points>(radius, r);
+      if constexpr (Wall) r.image = invert(r.image_squared());
     } else {
-      free = couple_apart<points>(radius, invert(r.squared()));
+      free = couple_apart<points>(radius, Inverse<V>{real, real * real});
+      r.image = {image, image * image};
     }
-    if constexpr (Wall) r.image = invert(r.image_squared());
     const auto coupling = couple<Wall, points>(radius, r, free);
     std::array<V, N> load;
     for (std::size_t c = 0; c < N; ++c) load[c] = broadcast(source.load[c]);
     respond<false>(coupling, r, load, velocity);
-    if constexpr (role == Role::mutual) respond<true>(coupling, r, targets.load, reactions[i]);
+    if constexpr (role == Role::mutual) respond<true>(coupling, r, targets.load, kept[i].reaction);
   }
-  return velocity;
+#pragma GCC unroll 6
+  for (std::size_t c = 0; c < N; ++c) velocities[c] = velocity[c];
+}
+
+template <class T, std::size_t N>
+void add_reactions(const Block& sources, Lanes<T, N>* kept) {
+  for (std::int64_t i = 0; i < sources.count; ++i) {
+    for (std::size_t c = 0; c < N; ++c) {
+      sources.velocities[c * sources.stride + i] += sum(kept[i].reaction[c]);
+    }
+    kept[i].reaction = {};
+  }
 }
 
 template <class T, std::size_t N, bool Wall, Role role>
@@ -165,25 +197,31 @@ bool add_tile(const PairKernel& kernel, const Block& targets, const Block& sourc
   SourceTile<T, N> tile;
   if (!pack_sources(kernel, sources, tile)) return false;
   const Radius<T> radius(kernel.radius);
-  std::array<Vec<T>, N> reactions[role == Role::mutual ? kTileSize : 1];
-  constexpr std::int64_t run = kVectorsPerSum * kLanes<T>;
-  for (std::int64_t start = 0; start < targets.count; start += run) {
-    if constexpr (role == Role::mutual) std::fill_n(reactions, tile.count, std::array<Vec<T>, N>{});
-    const std::int64_t end = std::min(start + run, targets.count);
-    for (std::int64_t first = start; first < end; first += kLanes<T>) {
-      const int count = static_cast<int>(std::min<std::int64_t>(kLanes<T>, end - first));
-      const Block lanes = targets.slice(first, count);
-      const auto packed = pack_targets<T, N, role>(lanes, tile.origin, shift);
-      const auto velocity = sweep<T, N, Wall, role>(radius, tile, packed, reactions);
-      for (std::size_t c = 0; c < N; ++c) {
-        add_lanes<T>(lanes.velocities + c * lanes.stride, count, velocity[c]);
-      }
+  const std::int64_t vectors = (targets.count + kLanes<T> - 1) / kLanes<T>;
+  const auto vector = [&](std::int64_t k) {
+    const std::int64_t first = k * kLanes<T>;
+    return targets.slice(first, std::min<std::int64_t>(kLanes<T>, targets.count - first));
+  };
+
+  TargetVector<T, N> packed[2];
+  Lanes<T, N> kept[kTileSize];
+  pack_targets<T, N, role>(vector(0), tile.origin, shift, packed[0]);
+  for (int i = 0; i < tile.count; ++i) {
+    kept[i].template measure<Wall>(separate(packed[0], tile.sources[i]));
+    kept[i].reaction = {};
+  }
+  for (std::int64_t k = 0; k < vectors; ++k) {
+    const bool last = k + 1 == vectors;
+    auto& next = packed[(last ? k : k + 1) % 2];
+    if (!last) pack_targets<T, N, role>(vector(k + 1), tile.origin, shift, next);
+    Vec<T> velocities[N];
+    sweep<T, N, Wall, role>(radius, tile, packed[k % 2], next, kept, velocities);
+    const Block met = vector(k);
+    for (std::size_t c = 0; c < N; ++c) {
+      add_lanes<T>(met.velocities + c * met.stride, static_cast<int>(met.count), velocities[c]);
     }
     if constexpr (role == Role::mutual) {
-      for (std::size_t c = 0; c < N; ++c) {
-        double* velocities = sources.velocities + c * sources.stride;
-        for (int i = 0; i < tile.count; ++i) velocities[i] += sum(reactions[i][c]);
-      }
+      if (last || (k + 1) % kVectorsPerSum == 0) add_reactions(sources, kept);
     }
   }
   return true;
@@ -192,6 +230,7 @@ bool add_tile(const PairKernel& kernel, const Block& targets, const Block& sourc
 template <std::size_t N, bool Wall, Role role>
 void add_tiles(const PairKernel& kernel, const Block& targets, const Block& sources,
                const Shift& shift) {
+  if (targets.count == 0) return;
   for (std::int64_t first = 0; first < sources.count; first += kTileSize) {
     const Block tile =
         sources.slice(first, std::min<std::int64_t>(kTileSize, sources.count - first));
