@@ -21,6 +21,7 @@ fail() { say "$@" && exit 1; }
 have() { command -v "$1" >/dev/null; }
 wants_mpi() { [[ ${WITH_MPI:-yes} != no ]]; }
 is_recent() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; }
+site_packages() { "$python" -c 'import sysconfig; print(sysconfig.get_path("platlib"))'; }
 pip_install() { "$python" -m pip install --quiet --disable-pip-version-check "$@"; }
 
 # finds PYTHON MODULE...
@@ -104,7 +105,7 @@ create_environment() {
   "$base" -m venv "${options[@]}" "$venv" ||
     fail "$base cannot make a virtual environment. Install python3-venv, or set PYTHON."
   if ((${#options[@]})) && [[ $base -ef /usr/bin/python3 ]] && folder=$(debian_petsc4py); then
-    echo "$folder" >"$("$python" -c 'import site; print(site.getsitepackages()[0])')/petsc4py.pth"
+    echo "$folder" >"$(site_packages)/petsc4py.pth"
     # The first mpiexec on the PATH may belong to another MPI than Debian's mpi4py.
     if [[ -x /usr/bin/mpiexec.openmpi ]]; then ln -sf /usr/bin/mpiexec.openmpi "$venv/bin/mpiexec"; fi
   fi
@@ -173,8 +174,9 @@ install_test_tools() {
 }
 
 install_device_fft() {
-  apt_install ocl-icd-opencl-dev pocl-opencl-icd
   finds "$python" pyopencl pyvkfft && return
+  apt_install ocl-icd-opencl-dev
+  if apt-cache show libpocl2t64 >/dev/null 2>&1; then apt_install libpocl2t64; else apt_install libpocl2; fi
   if ! "${CXX:-c++}" -E -x c++ - <<<'#include <CL/cl.h>' >/dev/null 2>&1; then
     say "the OpenCL headers are missing, so the tests of the FFT on a device will be skipped"
     return 0
@@ -182,6 +184,12 @@ install_device_fft() {
   say "building pyvkfft"
   # Left to itself, pyvkfft also builds for CUDA wherever it finds nvcc.
   listed project optional-dependencies gpu | VKFFT_BACKEND=opencl install_requirements
+  # PoCL is made known to this pyopencl alone. Registered for the whole system, it gets loaded by
+  # Open MPI's mpiexec, where it swallows the signal that warns a job of its time limit.
+  if ! grep -qs pocl /etc/OpenCL/vendors/*.icd; then
+    mkdir -p "$(site_packages)/pyopencl/.libs"
+    echo libpocl.so.2 >"$(site_packages)/pyopencl/.libs/pocl.icd"
+  fi
 }
 
 build_core() {
