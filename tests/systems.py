@@ -1,11 +1,20 @@
 """Small problems for the tests of the solver and the integrators, built without a case file."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from hpcartic.model.assembly import Assembly, Link, Shape
 from hpcartic.model.expressions import parse
-from hpcartic.model.problem import Fluid, Population, Problem, SolverSettings, TimeSettings
+from hpcartic.model.problem import (
+    Fluid,
+    Interactions,
+    Population,
+    Problem,
+    SolverSettings,
+    TimeSettings,
+)
 from hpcartic.model.rotations import compose
 
 RADIUS = 0.3
@@ -78,6 +87,22 @@ def menagerie():
         scattered(chain([TETRAHEDRON, BEAD, ROD]), [[-4, 1, 5]], 3),
         scattered(free, [[2, -3, 2], [0, -3, 1]], 4),
     )
+
+
+def crossing_rods(max_overlap, period=(0.0, 0.0, 0.0), **solver):
+    """A jointed rod falls on one that lies across it, by more than two diameters a step."""
+    rod = Shape(np.outer([-2.0, 0, 2], [RADIUS, 0, 0]))
+    pair = chain([rod, rod], spacing=6 * RADIUS)
+    centred = pair.poses - np.array([3 * RADIUS, 0, 0, 0, 0, 0, 0])
+    quarter_turn = [np.sqrt(0.5), 0, 0, np.sqrt(0.5)]
+    upper = compose(np.array([0.02 + period[0], 0.01, 4.8, *quarter_turn]), centred)
+    lower = compose(np.array([0.0, 0, 4, 1, 0, 0, 0]), centred)
+    populations = (
+        Population("upper", pair, upper[None], weight=1.0),
+        Population("lower", pair, lower[None]),
+    )
+    case = problem(*populations, fluid=Fluid(RADIUS, 0.7, True, period), step=7.0, **solver)
+    return replace(case, interactions=Interactions(max_overlap=max_overlap))
 
 
 def flat(frame, name):

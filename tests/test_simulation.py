@@ -15,7 +15,7 @@ from hpcartic.model.problem import Fluid, Interactions, Repulsion
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.simulation import REPARTITION_EVERY, Simulation
 from tests import systems
-from tests.systems import flat, relative_error
+from tests.systems import crossing_rods, flat, relative_error
 
 CASES = Path(__file__).parent / "data" / "cases"
 
@@ -70,6 +70,17 @@ def check_rank_independence(comm):
         np.testing.assert_allclose(flat(alone.populations, "poses"), poses, atol=1e-9)
 
 
+def check_contacts(comm):
+    """Rods on different ranks block each other just as they do on one."""
+    ends = []
+    for simulation in (Simulation(crossing_rods(0.25), comm), Simulation(crossing_rods(0.25))):
+        for _ in range(3):
+            simulation.step()
+        ends.append(simulation.snapshot())
+    if comm.is_root:
+        np.testing.assert_allclose(*(flat(end.populations, "poses") for end in ends), atol=1e-9)
+
+
 @pytest.mark.parametrize("name", FRAME_TOLERANCES)
 def test_reference_case(name):
     check_reference(name, Communicator())
@@ -86,4 +97,5 @@ if __name__ == "__main__":
     for case_name in FRAME_TOLERANCES:
         check_reference(case_name, world())
     check_rank_independence(world())
+    check_contacts(world())
     sys.stdout.write("passed\n")

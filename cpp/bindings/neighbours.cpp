@@ -3,6 +3,7 @@
 #include <nanobind/stl/pair.h>
 
 #include "bindings/arrays.hpp"
+#include "neighbours/encounters.hpp"
 #include "neighbours/ghosts.hpp"
 #include "neighbours/repulsion.hpp"
 
@@ -53,18 +54,41 @@ std::pair<Integers, Integers> points_near(Points points, Input<double, -1, -1, k
   return {to_numpy(std::move(indices), {total}), to_numpy(std::move(counts), {rows(covers)})};
 }
 
-// Binds a force of repulsion.hpp, whose own parameters follow the cutoff.
-template <auto sum_forces, class... Parameters>
-Result<double> forces(Points positions, Input<std::int64_t, -1> bodies, std::int64_t own_count,
-                      Period period, double cutoff, Parameters... parameters) {
+neighbours::Particles particles(const Points& positions, const Input<std::int64_t, -1>& bodies,
+                                std::int64_t own_count, const Period& period, double cutoff) {
   require_finite(positions, period);
   require_shape(bodies, "bodies", {rows(positions)});
   require(0 <= own_count && own_count <= rows(positions), "own_count must count some positions");
   require(cutoff > 0 && std::isfinite(cutoff), "the cutoff must be positive and finite");
+  return {positions.data(), bodies.data(), rows(positions), own_count, period};
+}
+
+std::pair<Integers, Result<double>> encounters(Points midpoints, Input<std::int64_t, -1> bodies,
+                                               std::int64_t own_count, Period period, double cutoff,
+                                               Points moves, double reach) {
+  const auto moving = particles(midpoints, bodies, own_count, period, cutoff);
+  require_shape(moves, "moves", {rows(midpoints), 3});
+  std::vector<std::int64_t> pairs;
+  std::vector<double> starts;
+  {
+    nb::gil_scoped_release unlocked;
+    for (const auto& each : neighbours::encounters(moving, moves.data(), cutoff, reach)) {
+      pairs.insert(pairs.end(), {each.own, each.other});
+      starts.insert(starts.end(), each.start.begin(), each.start.end());
+    }
+  }
+  const std::int64_t count = std::ssize(pairs) / 2;
+  return {to_numpy(std::move(pairs), {count, 2}), to_numpy(std::move(starts), {count, 3})};
+}
+
+// Binds a force of repulsion.hpp, whose own parameters follow the cutoff.
+template <auto sum_forces, class... Parameters>
+Result<double> forces(Points positions, Input<std::int64_t, -1> bodies, std::int64_t own_count,
+                      Period period, double cutoff, Parameters... parameters) {
+  const auto pushing = particles(positions, bodies, own_count, period, cutoff);
   auto result = zeros<double>({own_count, 3});
   nb::gil_scoped_release unlocked;
-  sum_forces({positions.data(), bodies.data(), rows(positions), own_count, period}, cutoff,
-             parameters..., result.data());
+  sum_forces(pushing, cutoff, parameters..., result.data());
   return result;
 }
 
@@ -73,6 +97,8 @@ Result<double> forces(Points positions, Input<std::int64_t, -1> bodies, std::int
 void bind_neighbours(nb::module_ m) {
   m.def("cover", &cover, "points"_a, "period"_a, "box_count"_a);
   m.def("points_near", &points_near, "points"_a, "covers"_a, "cutoff"_a, "period"_a);
+  m.def("encounters", &encounters, "midpoints"_a, "bodies"_a, "own_count"_a, "period"_a, "cutoff"_a,
+        "moves"_a, "reach"_a);
   m.def("steric_forces", &forces<neighbours::steric_forces, double, double, double>, "positions"_a,
         "bodies"_a, "own_count"_a, "period"_a, "cutoff"_a, "strength"_a, "range"_a, "contact"_a);
   m.def("yukawa_forces", &forces<neighbours::yukawa_forces, double, double>, "positions"_a,

@@ -10,6 +10,10 @@ namespace hpcartic::neighbours {
 
 using Point = std::array<double, 3>;
 
+inline double dot(const Point& a, const Point& b) {
+  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+
 // The sides of the periodic box, with 0 along an axis that has no period.
 using Period = std::array<double, 3>;
 

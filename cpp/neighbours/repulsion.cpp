@@ -1,141 +1,17 @@
 #include "neighbours/repulsion.hpp"
 
-#include <span>
-#include <utility>
-#include <vector>
-
 namespace hpcartic::neighbours {
 namespace {
-
-using Cell = std::array<std::int64_t, 3>;
-
-constexpr double kLastCell = 0x1p60;
-constexpr std::int64_t kPointsWorthThreads = 1000;
-
-// Cells as wide as the cutoff or wider, unless a whole period is narrower than that.
-struct Axis {
-  Axis(double side, double cutoff)
-      : cells(side > 0 ? std::int64_t(std::clamp(side / cutoff, 1.0, kLastCell)) : 0),
-        width(side > 0 ? side / double(cells) : cutoff),
-        reach(std::int64_t(std::ceil(cutoff / width))) {}
-
-  std::int64_t cell(double wrapped) const {
-    const auto index = std::int64_t(std::clamp(std::floor(wrapped / width), -kLastCell, kLastCell));
-    return cells ? std::clamp<std::int64_t>(index, 0, cells - 1) : index;
-  }
-
-  // The periodic image that a cell lies in.
-  std::int64_t lap(std::int64_t cell) const {
-    return cells ? (cell - (cell < 0 ? cells - 1 : 0)) / cells : 0;
-  }
-
-  std::int64_t cells;  // 0 if the axis has no period
-  double width;
-  std::int64_t reach;
-};
-
-struct Member {
-  Point position;  // wrapped
-  std::int64_t body, index;
-};
-
-// Only occupied cells are stored, in sorted order, so a sparse cloud costs no more than a dense.
-class CellList {
- public:
-  CellList(const Particles& particles, double cutoff)
-      : axes_{Axis(particles.period[0], cutoff), Axis(particles.period[1], cutoff),
-              Axis(particles.period[2], cutoff)} {
-    std::vector<std::pair<Cell, std::int64_t>> keys(particles.count);
-    for (std::int64_t i = 0; i < particles.count; ++i) {
-      const Point x = wrap(particles.positions + 3 * i, particles.period);
-      keys[i] = {{axes_[0].cell(x[0]), axes_[1].cell(x[1]), axes_[2].cell(x[2])}, i};
-    }
-    std::ranges::sort(keys);
-    members_.reserve(keys.size());
-    for (const auto& [cell, i] : keys) {
-      if (cells_.empty() || cells_.back() != cell) {
-        cells_.push_back(cell);
-        starts_.push_back(members_.size());
-      }
-      members_.push_back(
-          {wrap(particles.positions + 3 * i, particles.period), particles.bodies[i], i});
-    }
-    starts_.push_back(members_.size());
-  }
-
-  std::size_t size() const { return cells_.size(); }
-
-  std::span<const Member> members(std::size_t first, std::size_t end) const {
-    return std::span(members_).subspan(starts_[first], starts_[end] - starts_[first]);
-  }
-
-  // Calls visit(members, image) for the runs of cells within reach of cell number k.
-  template <class Visit>
-  void for_each_neighbour(std::size_t k, Visit visit) const {
-    const auto& [ax, ay, az] = axes_;
-    const auto [cx, cy, cz] = cells_[k];
-    for (std::int64_t x = cx - ax.reach; x <= cx + ax.reach; ++x) {
-      for (std::int64_t y = cy - ay.reach; y <= cy + ay.reach; ++y) {
-        for (std::int64_t lap = az.lap(cz - az.reach); lap <= az.lap(cz + az.reach); ++lap) {
-          const Cell low{x - ax.lap(x) * ax.cells, y - ay.lap(y) * ay.cells,
-                         cz - az.reach - lap * az.cells};
-          const Cell high{low[0], low[1], low[2] + 2 * az.reach};
-          const std::size_t first = std::ranges::lower_bound(cells_, low) - cells_.begin();
-          std::size_t end = first;
-          while (end < cells_.size() && cells_[end] <= high) ++end;
-          visit(members(first, end), Point{double(ax.lap(x)), double(ay.lap(y)), double(lap)});
-        }
-      }
-    }
-  }
-
- private:
-  std::array<Axis, 3> axes_;
-  std::vector<Cell> cells_;
-  std::vector<std::size_t> starts_;
-  std::vector<Member> members_;
-};
-
-// Whether this image of the source is the one that the input placed beside the target.
-bool same_copy(const Particles& particles, const Member& target, const Member& source,
-               const Point& image) {
-  const Point target_laps = laps(particles.positions + 3 * target.index, particles.period);
-  const Point source_laps = laps(particles.positions + 3 * source.index, particles.period);
-  for (int c = 0; c < 3; ++c) {
-    if (source_laps[c] - target_laps[c] != image[c]) return false;
-  }
-  return true;
-}
-
-template <class Law>
-void push(const Particles& particles, const Member& target, std::span<const Member> sources,
-          const Point& image, double cutoff, const Law& law, double* force) {
-  for (const Member& source : sources) {
-    if (source.body == target.body && same_copy(particles, target, source, image)) continue;
-    Point r;
-    for (int c = 0; c < 3; ++c) {
-      r[c] = (target.position[c] - source.position[c]) - image[c] * particles.period[c];
-    }
-    const double squared = r[0] * r[0] + r[1] * r[1] + r[2] * r[2];
-    if (squared >= cutoff * cutoff || squared == 0) continue;
-    const double distance = std::sqrt(squared), scale = law(distance) / distance;
-    for (int c = 0; c < 3; ++c) force[c] += scale * r[c];
-  }
-}
 
 template <class Law>
 void sum_forces(const Particles& particles, double cutoff, const Law& law, double* forces) {
   std::fill_n(forces, 3 * particles.own_count, 0.0);
-  const CellList cells(particles, cutoff);
-#pragma omp parallel for schedule(guided) if (particles.own_count > kPointsWorthThreads)
-  for (std::size_t k = 0; k < cells.size(); ++k) {
-    cells.for_each_neighbour(k, [&](std::span<const Member> sources, const Point& image) {
-      for (const Member& target : cells.members(k, k + 1)) {
-        if (target.index >= particles.own_count) break;
-        push(particles, target, sources, image, cutoff, law, forces + 3 * target.index);
-      }
-    });
-  }
+  for_each_pair(particles, cutoff, [&](std::int64_t target, std::int64_t, const Point& r) {
+    const double distance = std::sqrt(dot(r, r));
+    if (distance == 0) return;
+    const double scale = law(distance) / distance;
+    for (int c = 0; c < 3; ++c) forces[3 * target + c] += scale * r[c];
+  });
 }
 
 }  // namespace

@@ -1,20 +1,9 @@
-// Short-ranged forces between points, by cell lists.
+// Short-ranged forces between points.
 #pragma once
 
-#include <cstdint>
-
-#include "neighbours/box.hpp"
+#include "neighbours/cell_list.hpp"
 
 namespace hpcartic::neighbours {
-
-// This rank's points come first, and then the ghosts, which only exert forces. Points of one body
-// do not push each other, but do push each other's periodic images.
-struct Particles {
-  const double* positions;  // (count, 3), finite and not wrapped
-  const std::int64_t* bodies;
-  std::int64_t count, own_count;
-  Period period;
-};
 
 // Each function sets the forces (own_count, 3), summed in an order that the threads do not affect.
 // Coincident points have no direction to push in, and exert no force.

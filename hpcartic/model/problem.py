@@ -65,11 +65,14 @@ class Interactions:
         blob: Between blobs of different bodies.
         wall: Between each blob and the plane z = 0, whether or not the flow has a wall.
         body: The Yukawa potential between tracking points.
+        max_overlap: The fraction of a diameter by which blobs of different assemblies may overlap
+            during a step, and of a radius by which one may overlap the wall. None sets no limit.
     """
 
     blob: Repulsion | None = None
     wall: Repulsion | None = None
     body: Repulsion | None = None
+    max_overlap: float | None = None
 
 
 @dataclass(frozen=True)

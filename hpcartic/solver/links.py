@@ -57,6 +57,8 @@ def factor_links(
         violation: Each copy's widest gap, relative to its longest arm.
         damped: Whether to add the violation to the diagonal, for a Levenberg-Marquardt step.
     """
+    if damped:
+        violation = np.maximum(violation, _SMALLEST_SHIFT)
     if len(row_bodies) > DENSE_ROWS and mobility.shape[-1] == 6:
         return SparseFactors(jacobian, row_bodies, mobility, violation, damped)
     return DenseFactors(jacobian, row_bodies, mobility, violation, damped)

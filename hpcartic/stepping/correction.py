@@ -14,8 +14,8 @@ from hpcartic.errors import RunError
 from hpcartic.model.configuration import Group
 from hpcartic.model.constraints import Linearisation
 from hpcartic.model.rotations import displace
-from hpcartic.solver.links import factor_links, link_matrix, name_conflict
-from hpcartic.stepping.reconstruction import freedom
+from hpcartic.solver.links import name_conflict
+from hpcartic.stepping.least_motion import LeastMotion, freedom
 
 _MAX_ITERATIONS = 60
 
@@ -79,12 +79,6 @@ def correct(group: Group, poses: Floats, time: float, tolerance: float) -> Corre
 
 
 def _newton_step(group: Group, state: Linearisation, length: float) -> Floats:
-    constraints, copies = group.constraints, len(state.gaps)
-    free = freedom(constraints)
-    metric = np.tile(free[:, :, None] * np.eye(6), (copies, 1, 1, 1))
-    factors = factor_links(
-        state.jacobian, constraints.row_bodies, metric, state.widest_gaps / length, damped=True
-    )
-    links = link_matrix(state.jacobian, constraints.row_bodies, len(free))
-    step = (factors.solve(-state.gaps).ravel() @ links).reshape(copies, -1, 6)
-    return step * (free / constraints.scales)
+    constraints = group.constraints
+    least = LeastMotion(constraints, state, freedom(constraints), state.widest_gaps / length)
+    return least.changing_gaps_by(-state.gaps) / constraints.scales

@@ -10,16 +10,10 @@ from scipy import sparse
 from hpcartic.arrays import Floats
 from hpcartic.model.constraints import Constraints
 from hpcartic.solver.links import DENSE_ROWS, link_matrix
+from hpcartic.stepping.least_motion import freedom
 
 _SHIFT = 1e-9
 _REFINEMENTS = 3
-
-
-def freedom(constraints: Constraints) -> Floats:
-    """Give (bodies, 6) ones, with zeros where a drive decides the motion and links may not."""
-    free = np.ones_like(constraints.scales)
-    free[constraints.driven_bodies, constraints.driven_components] = 0.0
-    return free
 
 
 class Reconstruction:

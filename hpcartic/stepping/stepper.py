@@ -10,12 +10,14 @@ from hpcartic.model.rotations import displace
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.solver.solution import Solution
 from hpcartic.solver.warm_start import History
+from hpcartic.stepping.contacts import Contacts, DeepOverlap
 from hpcartic.stepping.correction import LinksStayOpen
 from hpcartic.stepping.integrators import INTEGRATORS, Integrator, Step
 from hpcartic.stepping.motion import BlobInWall, Closure, LinkCloser, check_wall
 from hpcartic.timers import Timers
 
 MAX_HALVINGS = 6
+_MAX_PUSHES = 8
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class Stepper:
         try:
             mean = integrator.mean_velocity(Step(velocities, previous, probe))
             return self._move(start, mean, end_time)
-        except (BlobInWall, LinksStayOpen) as failure:
+        except (BlobInWall, LinksStayOpen, DeepOverlap) as failure:
             if halvings == MAX_HALVINGS:
                 raise RunError(_explain(failure, start.time)) from None
 
@@ -109,8 +111,25 @@ class Stepper:
         with self._timers.phase("moving and closing links"):
             poses = displace(start.poses, (time - start.time) * velocities)
             moved, closure = self._closer.close(start.layout, time, poses)
-            check_wall(moved, self._comm)
+        if start.layout.problem.interactions.max_overlap is not None:
+            with self._timers.phase("contacts"):
+                moved, closure = self._keep_apart(start, moved, closure)
+        check_wall(moved, self._comm)
         return moved, closure
+
+    def _keep_apart(
+        self, start: Configuration, end: Configuration, closure: Closure
+    ) -> tuple[Configuration, Closure]:
+        for _ in range(_MAX_PUSHES):
+            contacts = Contacts(start, end, self._comm)
+            if not contacts.too_deep:
+                return end, closure
+            poses = displace(end.poses, contacts.separating_push())
+            end, closure = self._closer.close(end.layout, end.time, poses)
+        raise DeepOverlap(
+            "blobs cannot be kept within interactions.max_overlap of each other or of the wall. "
+            "Look for bodies that are driven into each other, or allow more overlap"
+        )
 
     def _velocities(self, configuration: Configuration) -> Floats:
         solution = self._solve(configuration, self.history)

@@ -28,7 +28,10 @@ def build_problem(case: Case) -> Problem:
     """Build the models and place their copies. The same case always gives the same problem."""
     fluid = _fluid(case)
     time = TimeSettings(case.time.step or 0.0, case.time.scheme, case.time.first_step)
-    interactions = Interactions(**{name: _repulsion(keys) for name, keys in case.interactions})
+    laws = case.interactions
+    interactions = Interactions(
+        _repulsion(laws.blob), _repulsion(laws.wall), _repulsion(laws.body), laws.max_overlap
+    )
     with located("fluid.flow"):
         checks.check_fluid(fluid, time.first_step * time.step)
     checks.check_box(fluid, interactions)

@@ -96,6 +96,7 @@ class InteractionsKeys(Keys):
     blob: RepulsionKeys | None = None
     wall: RepulsionKeys | None = None
     body: RepulsionKeys | None = None
+    max_overlap: Annotated[NonNegative, Field(lt=1)] | None = None
 
 
 class OutputKeys(Keys):

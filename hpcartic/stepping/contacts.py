@@ -1,0 +1,160 @@
+"""A limit on overlaps during a step, which stops bodies from passing through each other.
+
+Blobs are taken to move along straight lines. Where two of different assemblies would come too
+near, or one too near the wall, the end of the step is pushed by the least motion that the links
+allow and that keeps each such pair on its own side of the plane at which they would first touch.
+That is a linear complementarity problem, solved by accelerated projected gradients.
+
+Like the correction step this is geometry, not hydrodynamics. It leaves alone every step that the
+repulsion copes with, and so vanishes as the step shrinks.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcartic._core import neighbours
+from hpcartic.arrays import Floats
+from hpcartic.errors import RunError
+from hpcartic.model.configuration import Configuration, join
+from hpcartic.model.rotations import cross
+from hpcartic.parallel.communicator import Communicator
+from hpcartic.parallel.halo import plan_halo
+from hpcartic.stepping.least_motion import LeastMotion, freedom
+
+# In blob radii: how far clear of the limit a push aims, and the pairs that it takes into account.
+_MARGIN, _WATCHED = 0.05, 0.3
+_ROUND_OFF = 1e-9
+_MAX_ITERATIONS = 200
+
+
+class DeepOverlap(RunError):
+    """Pushing does not keep the blobs far enough apart."""
+
+
+class Contacts:
+    """The blobs that come near each other or the wall between two configurations. Collective.
+
+    A pair is listed once for each of its blobs, on the rank that owns that blob. Both entries go
+    through the same arithmetic and get the same force, so forces need not be sent.
+
+    Attributes:
+        too_deep: Whether any pair, on any rank, goes past the limit. One that starts past it only
+            may not go deeper.
+    """
+
+    def __init__(self, start: Configuration, end: Configuration, comm: Communicator) -> None:
+        self._end, self._comm = end, comm
+        fluid, overlap = end.layout.problem.fluid, end.layout.problem.interactions.max_overlap
+        assert overlap is not None
+        self._margin = _MARGIN * fluid.blob_radius
+        height = (1.0 - overlap) * fluid.blob_radius
+        starts, moves = self._find(start.blob_positions, height)
+
+        limits = np.where(self._others < 0, height, 2.0 * height)
+        apart = np.linalg.norm(starts, axis=1)
+        allowed = np.minimum(limits, apart)
+        nearest = np.linalg.norm(_approach(starts, moves, np.zeros_like(apart)), axis=1)
+        self.too_deep = comm.any(bool(np.any(nearest < allowed * (1.0 - _ROUND_OFF))))
+
+        aims = allowed + self._margin
+        touches = _approach(starts, moves, aims)
+        self._normals = touches / np.maximum(np.linalg.norm(touches, axis=1), 1e-300)[:, None]
+        self._clearances = np.sum(self._normals * (starts + moves), axis=1) - aims
+
+    def separating_push(self) -> Floats:
+        """Give shifts and rotation vectors, (bodies, 6), that restore all clearances."""
+        layout, own, normals = self._end.layout, self._own, self._normals
+        bodies = layout.blob_bodies[own]
+        arms = self._end.blob_offsets[own] / layout.scales[bodies, 3:]
+        wrenches = np.hstack([normals, cross(arms, normals)])
+        ease, respond = _response(self._end)
+
+        def pushed(forces: Floats) -> Floats:
+            loads = np.zeros((layout.body_count, 6))
+            np.add.at(loads, bodies, forces[:, None] * wrenches)
+            return respond(loads)
+
+        # A bound on how far all of a body's contacts together can move a blob, per unit of force.
+        crowding = np.bincount(bodies, minlength=layout.body_count)[bodies]
+        give = crowding * ease[bodies].max(axis=1) * (1.0 + np.sum(arms**2, axis=1))
+        give += self._at_others(give)
+        steps = np.divide(1.0, give, out=np.zeros_like(give), where=give > 0)
+
+        forces = trial = np.zeros(len(own))
+        for iteration in range(_MAX_ITERATIONS):
+            motion = pushed(trial)
+            shifts = motion[bodies, :3] + cross(motion[bodies, 3:], arms)
+            clearances = self._clearances + np.sum(normals * (shifts - self._at_others(shifts)), 1)
+            if not self._comm.any(bool(np.any(clearances < -0.5 * self._margin))):
+                break
+            previous, forces = forces, np.maximum(trial - steps * clearances, 0.0)
+            trial = forces + iteration / (iteration + 3) * (forces - previous)
+        return motion / layout.scales
+
+    def _find(self, positions: Floats, height: float) -> tuple[Floats, Floats]:
+        """List the contacts, and give each one's separation at the start and its change."""
+        layout, comm = self._end.layout, self._comm
+        fluid, moves = layout.problem.fluid, self._end.blob_positions - positions
+        watched = _WATCHED * fluid.blob_radius
+        reach, midpoints = 2.0 * height + watched, positions + 0.5 * moves
+        totals = comm.sum([*moves.sum(axis=0), len(moves)])
+        spread = np.linalg.norm(moves - totals[:3] / totals[3], axis=1).max(initial=0.0)
+        cutoff = reach + float(comm.max(spread))
+
+        self._halo = plan_halo(midpoints, cutoff, fluid.period, comm)
+        first_bodies = [group.bodies(layout.body_ids)[:, :1] for group in layout.groups]
+        sizes = [len(group.assembly.blobs) for group in layout.groups]
+        assemblies = join([ids.repeat(n, 1) for ids, n in zip(first_bodies, sizes, strict=True)])
+        points, ids, all_moves = map(self._halo.extend, (midpoints, assemblies, moves))
+        pairs, starts = neighbours.encounters(
+            points, ids, len(moves), fluid.period, cutoff, all_moves, reach
+        )
+
+        lowest = positions[:, 2] + np.minimum(moves[:, 2], 0.0)
+        low = np.flatnonzero(fluid.wall & (lowest < height + watched))
+        upwards = np.array([0.0, 0.0, 1.0])
+        self._own = np.concatenate([pairs[:, 0], low])
+        self._others = np.concatenate([pairs[:, 1], np.full(len(low), -1)])  # -1 is the wall
+        changes = all_moves[pairs[:, 0]] - all_moves[pairs[:, 1]]
+        return np.vstack([starts, positions[low] * upwards]), np.vstack(
+            [changes, moves[low] * upwards]
+        )
+
+    def _at_others(self, values: Floats) -> Floats:
+        """Given a value for each contact's own blob, give that of its other blob; 0 at the wall."""
+        per_blob = np.zeros((self._end.layout.blob_count, *values.shape[1:]))
+        per_blob[self._own] = values
+        found = self._halo.extend(per_blob)[self._others]
+        found[self._others < 0] = 0.0
+        return found
+
+
+def _approach(starts: Floats, moves: Floats, distances: Floats) -> Floats:
+    """Give each separation when it first falls to its distance, or else when it is least."""
+    speeds, closing = np.sum(moves**2, axis=1), -np.sum(starts * moves, axis=1)
+    discriminant = closing**2 - speeds * (np.sum(starts**2, axis=1) - distances**2)
+    when = closing - np.sqrt(np.maximum(discriminant, 0.0))
+    when = np.divide(when, speeds, out=np.zeros_like(when), where=speeds > 0)
+    return starts + np.clip(when, 0.0, 1.0)[:, None] * moves
+
+
+def _response(end: Configuration) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """Give each body's ease, with a drag that grows as its length, and the linked response."""
+    layout = end.layout
+    radius = layout.problem.fluid.blob_radius
+    eases = [freedom(g.constraints) * radius / g.constraints.scales[:, 3:4] for g in layout.groups]
+    linked = []
+    for group, state, ease in zip(layout.groups, end.linearisations, eases, strict=True):
+        if len(group) and group.assembly.links:
+            damping = state.widest_gaps / group.constraints.length(end.time)
+            linked.append((group, LeastMotion(group.constraints, state, ease, damping)))
+    of_bodies = layout.repeat(eases)
+
+    def respond(loads: Floats) -> Floats:
+        motion = of_bodies * loads
+        for group, least in linked:
+            group.bodies(motion)[...] = least.nearest_to(group.bodies(motion))
+        return motion
+
+    return of_bodies, respond
