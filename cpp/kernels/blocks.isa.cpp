@@ -231,6 +231,7 @@ template <std::size_t N, bool Wall, Role role>
 void add_tiles(const PairKernel& kernel, const Block& targets, const Block& sources,
                const Shift& shift) {
   if (targets.count == 0) return;
+  [[maybe_unused]] const SubnormalsAsZero flushing;
   for (std::int64_t first = 0; first < sources.count; first += kTileSize) {
     const Block tile =
         sources.slice(first, std::min<std::int64_t>(kTileSize, sources.count - first));

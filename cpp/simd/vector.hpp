@@ -158,4 +158,18 @@ HPCARTIC_INLINE V rsqrt(V x) {
   }
 }
 
+// While one lives, this thread takes subnormal numbers for zero. On x86 they are very slow, and in
+// single precision the square of a mere rounding error, such as a symmetric case has, is subnormal.
+class SubnormalsAsZero {
+#if defined(__SSE2__)
+ public:
+  SubnormalsAsZero() { _mm_setcsr(saved_ | _MM_FLUSH_ZERO_ON | _MM_DENORMALS_ZERO_ON); }
+  SubnormalsAsZero(const SubnormalsAsZero&) = delete;
+  ~SubnormalsAsZero() { _mm_setcsr(saved_); }
+
+ private:
+  unsigned saved_ = _mm_getcsr();
+#endif
+};
+
 }  // namespace hpcartic::HPCARTIC_ISA

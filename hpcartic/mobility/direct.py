@@ -16,8 +16,10 @@ from hpcartic.parallel.communicator import Communicator
 
 _UNIT = 1 / (8 * math.pi)
 
-# A bound on the rounding error in single precision, relative to the terms that are summed.
-_SINGLE_ERROR = 2e-7
+# The rounding error in single precision, relative to the norm of the terms that are summed and of
+# their sum. It is typically 1e-7, and was at most 3.2e-7 over lines, lattices, sheets and clumps.
+_SINGLE_ERROR = 5e-7
+_TIGHTEST_SINGLE = 2 * _SINGLE_ERROR
 # In blob radii: beyond this, powers of a distance leave the range of a float.
 _SINGLE_REACH = 1e9
 
@@ -68,29 +70,26 @@ class DirectEngine:
 
     def _try_single(self, loads: Floats, tolerance: float) -> Floats | None:
         """Sum in single precision, unless the terms cancel so far that it misses the tolerance."""
-        if tolerance < _SINGLE_ERROR or self._crowding is None:
+        if tolerance < _TIGHTEST_SINGLE or self._crowding is None:
             return None
         velocities = self._sum_pairs(loads, single=True)
         own_mobility = _UNIT / self._geometry.blob_radius
         terms = own_mobility**2 * np.einsum("i,ij,ij", self._crowding, loads, loads)
         terms, result = self._comm.sum([terms, np.einsum("ij,ij", velocities, velocities)])
-        return velocities if _SINGLE_ERROR**2 * terms <= tolerance**2 * result else None
+        return velocities if _SINGLE_ERROR**2 * (terms + result) <= tolerance**2 * result else None
 
     def _estimate_crowding(self) -> Floats | None:
         """Give the squared norm of each blob's column of M, roughly, in units of 1/(8 pi a)^2.
 
-        The answer is None if the cloud is too large for single precision.
+        The answer is None if the cloud does not suit single precision.
         """
         radius = self._geometry.blob_radius
         own = core.tile_summaries(self._positions)
         padded = np.zeros((math.ceil(self._counts.max() / core.TILE_SIZE), own.shape[1]))
         padded[: len(own)] = own
         tiles = self._comm.stack(padded).reshape(-1, own.shape[1])
-        tiles = tiles[tiles[:, 4] > 0]
-        if len(tiles) == 0:
-            return None
-        reach = np.ptp(tiles[:, :3], axis=0).max() + math.sqrt(tiles[:, 3].max())
-        if reach + self._geometry.wall * tiles[:, 2].max() > _SINGLE_REACH * radius:
+        tiles = tiles[tiles[:, -1] > 0]
+        if not _suits_single(tiles, self._geometry):
             return None
         crowding = (4 / 3) ** 2 + core.tile_crowding(own, tiles, radius)
         return np.repeat(crowding, core.TILE_SIZE)[: len(self._positions)]
@@ -140,6 +139,16 @@ class DirectEngine:
         return core.Kernel(geometry.blob_radius, geometry.wall, loads.shape[1] == 6, single)
 
 
+def _suits_single(tiles: Floats, geometry: Geometry) -> bool:
+    if len(tiles) == 0:
+        return False
+    centres, spreads, counts = tiles[:, :3], np.sqrt(tiles[:, 3]), tiles[:, 4]
+    reach = np.ptp(centres, axis=0).max() + spreads.max() + geometry.wall * centres[:, 2].max()
+    # Blobs piled on one spot give equal terms, whose rounding errors add up rather than cancel.
+    piled = (counts > 8) & (spreads < geometry.blob_radius)
+    return bool(reach < _SINGLE_REACH * geometry.blob_radius and not piled.any())
+
+
 def _plan_visits(counts: Indices, rank: int) -> tuple[dict[int, int], dict[int, int]]:
     """Say how many blobs visit this rank from each other one, and how many go to each host.
 
@@ -180,10 +189,10 @@ def _unsort(rows: Floats, order: Indices) -> Floats:
 
 
 def _seconds(geometry: Geometry, tolerance: float, blobs: int, targets: int) -> float:
-    pair = 2.8e-9 if geometry.wall else 1.3e-9
+    pair = 4.2e-9 if geometry.wall else 2.2e-9
     if targets:
-        return 1.5 * pair * blobs * targets
-    return pair * blobs**2 / 2 * (0.5 if tolerance >= 5 * _SINGLE_ERROR else 1)
+        return 1.4 * pair * blobs * targets
+    return pair * blobs**2 / 2 * (0.5 if tolerance >= _TIGHTEST_SINGLE else 1)
 
 
 DIRECT = Offer(

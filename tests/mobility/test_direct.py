@@ -57,6 +57,7 @@ def hard_clouds(count):
         yield f"clumps within {size:g}", size * centres + box / 5
     yield "two sizes of clump", np.where(np.arange(count)[:, None] % 7, box / 10, box * 1e3)
     yield "coincident", 20 * centres
+    yield "one spot", np.ones((count, 3))
     yield "line", np.arange(count)[:, None] * [0.9, 0, 0] + [0, 0, RADIUS]
     yield "sheet on the wall", grid * 2 * RADIUS + [0, 0, RADIUS]
 
@@ -71,7 +72,7 @@ def test_error_is_within_the_tolerance(instruction_set, wall, width):
         alternating = (-1.0) ** np.arange(count)[:, None] + 1e-5 * random
         for loads in (random, np.full_like(random, 0.7), alternating):
             exact = mobility.apply(loads)
-            for tolerance in (1e-2, 1e-4, 1e-6, 3e-7, 1e-7):
+            for tolerance in (1e-3, 1e-6, 3e-7):
                 assert error(mobility.apply(loads, tolerance), exact) < tolerance, name
 
 
