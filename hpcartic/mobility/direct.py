@@ -189,7 +189,7 @@ def _unsort(rows: Floats, order: Indices) -> Floats:
 
 
 def _seconds(geometry: Geometry, tolerance: float, blobs: int, targets: int) -> float:
-    pair = 4.2e-9 if geometry.wall else 2.2e-9
+    pair = 5e-9 if geometry.wall else 3e-9
     if targets:
         return 1.4 * pair * blobs * targets
     return pair * blobs**2 / 2 * (0.5 if tolerance >= _TIGHTEST_SINGLE else 1)
@@ -202,4 +202,5 @@ DIRECT = Offer(
     tightest_tolerance=0.0,
     seconds=_seconds,
     create=DirectEngine,
+    torque_cost=2.3,
 )

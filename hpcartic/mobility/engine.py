@@ -67,6 +67,7 @@ class Offer:
             there are none. It is for one AVX2 core, since only its ratio to the others matters.
         create: Makes the engine from the geometry, the tolerance and the communicator.
         options: The keywords that `create` takes besides, which come from `Mobility`.
+        torque_cost: How many times longer a product takes with torques.
     """
 
     name: str
@@ -76,3 +77,4 @@ class Offer:
     seconds: Callable[[Geometry, float, int, int], float]
     create: Callable[..., Engine]
     options: tuple[str, ...] = ()
+    torque_cost: float = 1.7

@@ -68,7 +68,10 @@ class Mobility:
 
     @property
     def engine(self) -> str:
-        """The engine's name. Under "auto" it depends on the number of blobs in `set_positions`."""
+        """The engine's name. Under "auto" it depends on the number of blobs in `set_positions`.
+
+        Flows, and products with a looser tolerance, may then go to another engine.
+        """
         return self._cheapest().name
 
     def set_positions(self, positions: ArrayLike) -> None:
@@ -88,12 +91,12 @@ class Mobility:
         """
         with self._comm.together():
             checked = self._check_loads(loads)
-            looser = 0.0 if tolerance is None else arguments.positive("tolerance", tolerance)
+            looser = 0.0 if tolerance is None else arguments.positive("tolerance", tolerance, 1)
         scaled, force, looser = self._agree(checked, looser)
         if force == 0:
             return np.zeros_like(scaled)
-        engine = self._prepare(self._cheapest())
-        velocities = engine.apply(scaled, max(looser, self._tolerance))
+        offer = self._cheapest_for(looser, torques=scaled.shape[1] == 6)
+        velocities = self._prepare(offer).apply(scaled, max(looser, self._tolerance))
         return self._to_user_units(velocities, force, self._damping)
 
     def flow(self, loads: ArrayLike, targets: ArrayLike, target_radius: float = 0.0) -> Floats:
@@ -137,8 +140,6 @@ class Mobility:
 
     def _cheapest(self, target_count: int = 0) -> Offer:
         problem = (self._geometry, self._tolerance, self._total, target_count)
-        if len(self._offers) == 1:
-            return self._offers[0]
         return min(self._offers, key=lambda offer: offer.seconds(*problem))
 
     def _create(self, offer: Offer) -> None:
@@ -146,6 +147,15 @@ class Mobility:
             options = {key: self._options[key] for key in offer.options}
             engine = offer.create(self._geometry, self._tolerance, self._comm, **options)
             self._engines[offer.name] = engine
+
+    def _cheapest_for(self, tolerance: float, torques: bool) -> Offer:
+        """Choose for one product: the direct sum gains little from a looser tolerance."""
+        if tolerance <= self._tolerance:
+            return self._cheapest()
+        problem = (self._geometry, tolerance, self._total, 0)
+        return min(
+            self._offers, key=lambda o: o.seconds(*problem) * (o.torque_cost if torques else 1)
+        )
 
     def _prepare(self, offer: Offer) -> Engine:
         """Give the engine, with the present positions set."""

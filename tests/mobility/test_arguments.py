@@ -75,3 +75,13 @@ def test_arrays_of_any_layout_are_read_and_left_alone():
 
 def test_auto_sums_directly_below_the_reach_of_fast_engines():
     assert placed(cloud(100_000)[0], tolerance=1e-14).engine == "direct"
+
+
+def test_auto_gives_each_product_to_the_cheapest_engine():
+    positions, loads = cloud(2500)
+    auto = placed(positions, wall=True, tolerance=1e-12)
+    assert auto.engine == "direct"
+    for engine, tolerance in (("direct", None), ("fmm", 1e-2)):
+        named = placed(positions, wall=True, tolerance=1e-12, engine=engine)
+        assert np.array_equal(auto.apply(loads, tolerance), named.apply(loads, tolerance))
+    assert placed(cloud(100_000)[0], wall=True).engine == "fmm"
