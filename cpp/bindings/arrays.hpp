@@ -9,7 +9,6 @@
 #include <memory>
 #include <stdexcept>
 #include <string>
-#include <type_traits>
 #include <vector>
 
 namespace hpcartic::bindings {
@@ -81,14 +80,19 @@ Result<T> zeros(std::initializer_list<std::int64_t> shape) {
   return to_numpy(std::vector<T>(size), shape);
 }
 
-// A new NumPy array that the caller fills, so that its pages are first touched by the threads that
-// use them. NumPy allocates it, and asks for huge pages if it is large. Needs the GIL.
+// A new NumPy array that starts on a cache line. The caller fills it, so its pages are first
+// touched by the threads that use them. NumPy's allocator asks for huge pages if it is large. Needs
+// the GIL.
 template <class T>
 Result<T> uninitialised(std::initializer_list<std::int64_t> shape) {
-  nb::list extents;
-  for (const std::int64_t extent : shape) extents.append(extent);
-  const char type[] = {std::is_floating_point_v<T> ? 'f' : 'i', '0' + sizeof(T), '\0'};
-  return nb::cast<Result<T>>(nb::module_::import_("numpy").attr("empty")(extents, +type));
+  constexpr std::size_t kLine = 64;
+  std::size_t bytes = sizeof(T);
+  for (const std::int64_t extent : shape) bytes *= static_cast<std::size_t>(extent);
+  std::size_t room = bytes + kLine;
+  const nb::object owner = nb::module_::import_("numpy").attr("empty")(room, "u1");
+  void* data = nb::cast<Result<std::uint8_t>>(owner).data();
+  const std::vector<std::size_t> extents(shape.begin(), shape.end());
+  return Result<T>(std::align(kLine, bytes, data, room), extents.size(), extents.data(), owner);
 }
 
 }  // namespace hpcartic::bindings

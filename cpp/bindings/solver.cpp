@@ -26,9 +26,7 @@ const solver::Lapack& lapack() {
     const auto find = [&]<class Routine>(const char* name, Routine& routine) {
       routine = reinterpret_cast<Routine>(nb::cast<nb::capsule>(table[name]).data());
     };
-    find("spotrf", routines.spotrf);
     find("dpotrf", routines.dpotrf);
-    find("dpotrs", routines.dpotrs);
     find("dpstrf", routines.dpstrf);
   }
   return routines;
@@ -77,12 +75,11 @@ Result<double> apply_factors(Input<T, -1, -1> packed, Stack vectors) {
   auto result = uninitialised<double>({count, extent(vectors, 1), size});
   const solver::Factors<T> factors{packed.data(), count, size};
   const solver::Vectors in_place{result.data(), extent(vectors, 1)};
-  const solver::Lapack& routines = lapack();
   {
     nb::gil_scoped_release released;
     std::copy_n(vectors.data(), vectors.size(), result.data());
     if constexpr (inverse) {
-      HPCARTIC_DISPATCH(solve_packed<T>)(routines, factors, in_place);
+      HPCARTIC_DISPATCH(solve_packed<T>)(factors, in_place);
     } else {
       HPCARTIC_DISPATCH(multiply_packed<T>)(factors, in_place);
     }

@@ -1,8 +1,10 @@
 #include "solver/blocks.hpp"
 
 #include <atomic>
+#include <cmath>
 #include <numbers>
 #include <stdexcept>
+#include <type_traits>
 
 #include "kernels/dense.hpp"
 #include "solver/batch.hpp"
@@ -13,6 +15,9 @@ namespace {
 
 // A smaller pivot would magnify round-off until the preconditioner was no longer linear.
 constexpr double kLeastPivot = 1e-5;
+
+// Past this many rows LAPACK's blocking for the caches wins.
+constexpr std::int64_t kLargestInCache = 1000;
 
 DenseBlobs one_block(const BlobBlocks& blocks, std::int64_t item, bool torques) {
   return {.positions = blocks.positions + 3 * blocks.blobs * item,
@@ -33,6 +38,24 @@ void keep_slots(T* matrix, std::int64_t full_size, std::span<const std::int64_t>
       matrix[row + column * size] = matrix[source(row) + source(column) * full_size];
     }
   }
+}
+
+template <class T>
+bool factor_square(const Lapack& lapack, T* matrix, std::int64_t size, T* factor) {
+  if constexpr (std::is_same_v<T, double>) {
+    if (size > kLargestInCache) {
+      const int rows = static_cast<int>(size);
+      int info = 0;
+      lapack.dpotrf("L", &rows, matrix, &rows, &info);
+      pack(matrix, size, factor);
+      for (std::int64_t i = 0; i < size; ++i) {
+        if (!(matrix[i * (size + 1)] > std::sqrt(kLeastPivot))) return false;
+      }
+      return info == 0;
+    }
+  }
+  pack(matrix, size, factor);
+  return HPCARTIC_DISPATCH(factor_packed<T>)(factor, size, kLeastPivot);
 }
 
 }  // namespace
@@ -62,9 +85,7 @@ void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
       fill_mobility(one_block(blocks, item, torques), matrix, full_size);
       if (size < full_size) keep_slots(matrix, full_size, slots);
       for (std::int64_t i = 0; i < size; ++i) matrix[i * (size + 1)] += shift;
-      if (lapack.cholesky(matrix, static_cast<int>(size), kLeastPivot)) {
-        return pack(matrix, size, factors + item * packed_size(size));
-      }
+      if (factor_square(lapack, matrix, size, factors + item * packed_size(size))) return;
     }
     failed = true;
   };

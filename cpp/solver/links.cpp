@@ -75,21 +75,19 @@ void factor_links(const Lapack& lapack, const LinkSystems& systems, const LinkFa
     double* work = gram + rows * rows;
     double* scales = result.scales + item * rows;
     int* pivots = all_pivots.data() + item * rows;
-    const auto assemble = [&] {
-      fill_gram(systems, item, gram, work);
-      scale_and_shift(gram, rows, systems.shifts[item], scales);
-    };
-    // Pivoting is three times slower, so it waits for a sign of redundancy. Without it, an earlier
-    // small pivot can magnify a redundant row's, but not past the floor's square root.
-    const double floor = systems.floors[item];
-    assemble();
+    double* packed = result.factors + item * packed_size(rows);
+    fill_gram(systems, item, gram, work);
+    scale_and_shift(gram, rows, systems.shifts[item], scales);
+    pack(gram, rows, packed);
     std::iota(pivots, pivots + rows, 1);
-    if (!lapack.cholesky(gram, static_cast<int>(rows), 10 * std::sqrt(floor))) {
-      assemble();
+    // Pivoting is several times slower, so it waits for a sign of redundancy. Without it, an
+    // earlier small pivot can magnify a redundant row's, but not past the floor's square root.
+    const double floor = systems.floors[item];
+    if (!HPCARTIC_DISPATCH(factor_packed<double>)(packed, rows, 10 * std::sqrt(floor))) {
       factor_pivoted(lapack, gram, static_cast<int>(rows), floor, pivots, scales, work);
+      pack(gram, rows, packed);
     }
     for (std::int64_t i = 0; i < rows; ++i) result.order[item * rows + i] = pivots[i] - 1;
-    pack(gram, rows, result.factors + item * packed_size(rows));
   };
   for_each_item<double>(systems.count, (rows / 3.0 + 50) * rows * rows,
                         rows * rows + std::max(2 * rows, velocities), factor);

@@ -7,8 +7,51 @@ namespace hpcartic::HPCARTIC_ISA {
 namespace {
 
 using solver::Factors;
-using solver::packed_size;
+using solver::kPanel;
+using solver::panel_count;
+using solver::panel_start;
 using solver::Vectors;
+
+// The vectors in one column of a panel.
+template <class T>
+constexpr int kParts = kPanel / kLanes<T>;
+
+// Finishes `Columns` columns of panel `own`, from column `first` on, given all earlier ones.
+template <class T, int Columns>
+HPCARTIC_INLINE bool factor_columns(T* matrix, std::int64_t own, std::int64_t first,
+                                    double least_pivot) {
+  T* panel = matrix + panel_start(own);
+  const int top = static_cast<int>(first % kPanel);
+  const T* rows = matrix + panel_start(first / kPanel) + top;  // L(first + c, k) is at k kPanel + c
+  const auto part = [&](std::int64_t column, int v) {
+    return panel + column * kPanel + v * kLanes<T>;
+  };
+
+  Vec<T> sums[Columns][kParts<T>] = {};
+  for (std::int64_t k = 0; k < first; ++k) {
+    for (int c = 0; c < Columns; ++c) {
+      for (int v = 0; v < kParts<T>; ++v) sums[c][v] += load(part(k, v)) * rows[k * kPanel + c];
+    }
+  }
+#pragma GCC unroll 8
+  for (int c = 0; c < Columns; ++c) {
+    const std::int64_t column = first + c;
+    for (int v = 0; v < kParts<T>; ++v) {
+      for (std::int64_t k = first; k < column; ++k)
+        sums[c][v] += load(part(k, v)) * rows[k * kPanel + c];
+      store(part(column, v), load(part(column, v)) - sums[c][v]);
+    }
+    T diagonal = rows[column * kPanel + c];
+    if (first / kPanel == own) {
+      if (!(diagonal > least_pivot)) return false;
+      diagonal = std::sqrt(diagonal);
+      std::fill_n(part(column, 0), top + c, T(0));
+    }
+    const T scale = 1 / diagonal;
+    for (int v = 0; v < kParts<T>; ++v) store(part(column, v), load(part(column, v)) * scale);
+  }
+  return true;
+}
 
 constexpr int kWidth = kLanes<double>;
 
@@ -18,103 +61,166 @@ HPCARTIC_INLINE Vec<double> widen(const T* address, std::integer_sequence<int, L
   return Vec<double>{address[Lane]...};
 }
 
-template <class T>
-HPCARTIC_INLINE Vec<double> load_as_double(const T* address) {
-  return widen(address, std::make_integer_sequence<int, kWidth>());
-}
-
-// The next two walk from the end of their arrays, which all columns share. Their vectors of x thus
-// lie alike from column to column, and a load is served whole by the store before it.
-
-template <class T>
-HPCARTIC_INLINE void add_multiple(double* x, double factor, const T* column, std::int64_t length) {
-  std::int64_t i = length;
-  while (i >= kWidth) {
-    i -= kWidth;
-    store(x + i, load(x + i) + factor * load_as_double(column + i));
+// `Count` vectors on their way through one factor, in a thread's scratch memory.
+template <class T, int Count>
+class Sweeps {
+ public:
+  static std::int64_t scratch_size(std::int64_t size) {
+    return Count * (1 + kWidth) * kPanel * panel_count(size);
   }
-  while (i-- > 0) x[i] += factor * column[i];
-}
 
-template <class T>
-HPCARTIC_INLINE double dot(const double* x, const T* column, std::int64_t length) {
-  Vec<double> even{}, odd{};
-  std::int64_t i = length;
-  while (i >= 2 * kWidth) {
-    i -= 2 * kWidth;
-    even += load(x + i) * load_as_double(column + i);
-    odd += load(x + i + kWidth) * load_as_double(column + i + kWidth);
+  Sweeps(const T* factor, std::int64_t size, double* vectors, double* scratch)
+      : factor_(factor),
+        size_(size),
+        panels_(panel_count(size)),
+        vectors_(vectors),
+        x_(scratch),
+        sums_(scratch + Count * kPanel * panels_) {
+    std::fill_n(scratch, scratch_size(size), 0.0);
+    for (int n = 0; n < Count; ++n) std::copy_n(vectors + n * size, size, x(n, 0));
   }
-  double total = sum(even + odd);
-  while (i-- > 0) total += x[i] * column[i];
-  return total;
-}
 
-template <class T>
-void solve_one(const T* column, std::int64_t size, double* x) {
-  for (std::int64_t j = 0; j < size; column += size - j, ++j) {
-    x[j] /= column[0];
-    add_multiple(x + j + 1, -x[j], column + 1, size - j - 1);
+  void solve() {
+    double rows[Count][kPanel];
+    for (std::int64_t p = 0; p < panels_; ++p) {
+      multiply_rows(p, p * kPanel, rows);
+      const T* block = factor_ + panel_start(p) + p * kPanel * kPanel;
+      for (int j = 0; j < kPanel; ++j, block += kPanel) {
+        for (int n = 0; n < Count; ++n) {
+          const double value = x(n, p)[j] = (x(n, p)[j] - rows[n][j]) * (1.0 / block[j]);
+          for (int v = 0; v < kParts<double>; ++v) {
+            double* part = rows[n] + v * kWidth;
+            store(part, load(part) + entries(block, v) * value);
+          }
+        }
+      }
+    }
+    for (std::int64_t p = panels_ - 1; p >= 0; --p) {
+      const T* block = factor_ + panel_start(p) + p * kPanel * kPanel;
+      for (int n = 0; n < Count; ++n) {
+        for (int j = 0; j < kPanel; ++j) x(n, p)[j] -= sum(load(sums(n, p * kPanel + j)));
+      }
+      for (int j = kPanel - 1; j >= 0; --j) {
+        for (int n = 0; n < Count; ++n) {
+          const double value = x(n, p)[j] *= 1.0 / block[j * kPanel + j];
+          for (int i = 0; i < j; ++i) x(n, p)[i] -= block[i * kPanel + j] * value;
+        }
+      }
+      add_to_columns(p, p * kPanel);
+    }
+    finish();
   }
-  for (std::int64_t j = size - 1; j >= 0; --j) {
-    column -= size - j;
-    x[j] = (x[j] - dot(x + j + 1, column + 1, size - j - 1)) / column[0];
-  }
-}
 
-template <class T>
-void multiply_one(const T* column, std::int64_t size, double* x) {
-  for (std::int64_t j = 0; j < size; column += size - j, ++j) x[j] = dot(x + j, column, size - j);
-  for (std::int64_t j = size - 1; j >= 0; --j) {
-    column -= size - j;
-    add_multiple(x + j + 1, x[j], column + 1, size - j - 1);
-    x[j] *= column[0];
+  void multiply() {
+    for (std::int64_t p = 0; p < panels_; ++p) add_to_columns(p, (p + 1) * kPanel);
+    for (int n = 0; n < Count; ++n) {
+      for (std::int64_t k = 0; k < size_; ++k) x(n, 0)[k] = sum(load(sums(n, k)));
+    }
+    double rows[Count][kPanel];
+    for (std::int64_t p = panels_ - 1; p >= 0; --p) {
+      multiply_rows(p, (p + 1) * kPanel, rows);
+      for (int n = 0; n < Count; ++n) std::copy_n(rows[n], kPanel, x(n, p));
+    }
+    finish();
   }
-}
 
-// Several vectors are worth unpacking the factor for, to solve them by matrix products.
-template <class T>
-void solve_several(const solver::Lapack& lapack, const T* column, int size, double* vectors,
-                   int count, double* square) {
-  for (std::int64_t j = 0; j < size; column += size - j, ++j) {
-    std::copy_n(column, size - j, square + j * (size + 1));
+ private:
+  static Vec<double> entries(const T* column, int part) {
+    return widen(column + part * kWidth, std::make_integer_sequence<int, kWidth>());
   }
-  int info = 0;
-  lapack.dpotrs("L", &size, &count, square, &size, vectors, &size, &info);
+
+  double* x(int n, std::int64_t panel) const { return x_ + (n * panels_ + panel) * kPanel; }
+
+  // Lanes whose sum is a column of L times x, over the panels added so far.
+  double* sums(int n, std::int64_t column) const { return sums_ + (column * Count + n) * kWidth; }
+
+  // Multiplies x by a panel's first columns.
+  void multiply_rows(std::int64_t p, std::int64_t columns, double (&rows)[Count][kPanel]) const {
+    const T* column = factor_ + panel_start(p);
+    Vec<double> totals[Count][kParts<double>] = {};
+    for (std::int64_t k = 0; k < columns; ++k, column += kPanel) {
+      for (int v = 0; v < kParts<double>; ++v) {
+        for (int n = 0; n < Count; ++n) totals[n][v] += entries(column, v) * x(n, 0)[k];
+      }
+    }
+    for (int n = 0; n < Count; ++n) {
+      for (int v = 0; v < kParts<double>; ++v) store(rows[n] + v * kWidth, totals[n][v]);
+    }
+  }
+
+  // Adds the transpose of a panel's first columns, times that panel's part of x, to the sums.
+  void add_to_columns(std::int64_t p, std::int64_t columns) const {
+    const T* panel = factor_ + panel_start(p);
+    Vec<double> own[Count][kParts<double>];
+    for (int n = 0; n < Count; ++n) {
+      for (int v = 0; v < kParts<double>; ++v) own[n][v] = load(x(n, p) + v * kWidth);
+    }
+    for (std::int64_t k = 0; k < columns; ++k) {
+      Vec<double> totals[Count];
+      for (int n = 0; n < Count; ++n) totals[n] = load(sums(n, k));
+      for (int v = 0; v < kParts<double>; ++v) {
+        for (int n = 0; n < Count; ++n) totals[n] += entries(panel + k * kPanel, v) * own[n][v];
+      }
+      for (int n = 0; n < Count; ++n) store(sums(n, k), totals[n]);
+    }
+  }
+
+  void finish() const {
+    for (int n = 0; n < Count; ++n) std::copy_n(x(n, 0), size_, vectors_ + n * size_);
+  }
+
+  const T* factor_;
+  std::int64_t size_, panels_;
+  double *vectors_, *x_, *sums_;
+};
+
+// Three vectors at a time fill the registers, and share the cost of reading the factor.
+template <class T, class Action>
+void sweep_all(Factors<T> factors, Vectors vectors, Action action) {
+  constexpr int kTogether = 3;
+  const std::int64_t size = factors.size, per_factor = vectors.per_factor;
+  const std::int64_t groups = per_factor / kTogether, tasks = groups + per_factor % kTogether;
+  const auto sweep = [&](std::int64_t item, double* scratch) {
+    const std::int64_t owner = item / tasks, task = item % tasks;
+    const T* factor = factors.entries + owner * solver::packed_size(size);
+    double* first = vectors.entries + owner * per_factor * size;
+    if (task < groups) {
+      action(Sweeps<T, kTogether>(factor, size, first + task * kTogether * size, scratch));
+    } else {
+      action(Sweeps<T, 1>(factor, size, first + (task + groups * (kTogether - 1)) * size, scratch));
+    }
+  };
+  solver::for_each_item<double>(factors.count * tasks, 2.0 * size * size,
+                                Sweeps<T, kTogether>::scratch_size(size), sweep);
 }
 
 }  // namespace
 
 template <class T>
-void solve_packed(const solver::Lapack& lapack, Factors<T> factors, Vectors vectors) {
-  const std::int64_t size = factors.size, count = vectors.per_factor;
-  const auto solve = [&](std::int64_t item, double* square) {
-    const T* factor = factors.entries + item * packed_size(size);
-    double* own = vectors.entries + item * count * size;
-    if (count == 1) {
-      solve_one(factor, size, own);
-    } else {
-      solve_several(lapack, factor, static_cast<int>(size), own, static_cast<int>(count), square);
+bool factor_packed(T* matrix, std::int64_t size, double least_pivot) {
+  constexpr int kColumns = 8 / kParts<T>;  // eight sums under way keep the multipliers busy
+  for (std::int64_t panel = 0; panel < panel_count(size); ++panel) {
+    for (std::int64_t first = 0; first < (panel + 1) * kPanel; first += kColumns) {
+      if (!factor_columns<T, kColumns>(matrix, panel, first, least_pivot)) return false;
     }
-  };
-  solver::for_each_item<double>(factors.count, 2.0 * count * size * size,
-                                count == 1 ? 0 : size * size, solve);
+  }
+  return true;
+}
+
+template <class T>
+void solve_packed(Factors<T> factors, Vectors vectors) {
+  sweep_all(factors, vectors, [](auto sweeps) { sweeps.solve(); });
 }
 
 template <class T>
 void multiply_packed(Factors<T> factors, Vectors vectors) {
-  const std::int64_t size = factors.size, count = vectors.per_factor;
-  const auto multiply = [&](std::int64_t item, double*) {
-    for (std::int64_t k = 0; k < count; ++k) {
-      multiply_one(factors.entries + item * packed_size(size), size,
-                   vectors.entries + (item * count + k) * size);
-    }
-  };
-  solver::for_each_item<double>(factors.count, 2.0 * count * size * size, 0, multiply);
+  sweep_all(factors, vectors, [](auto sweeps) { sweeps.multiply(); });
 }
 
-template void solve_packed(const solver::Lapack&, Factors<float>, Vectors);
-template void solve_packed(const solver::Lapack&, Factors<double>, Vectors);
+template bool factor_packed(float*, std::int64_t, double);
+template bool factor_packed(double*, std::int64_t, double);
+template void solve_packed(Factors<float>, Vectors);
+template void solve_packed(Factors<double>, Vectors);
 template void multiply_packed(Factors<float>, Vectors);
 template void multiply_packed(Factors<double>, Vectors);
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcartic.arrays import Floats, Indices
+from hpcartic.arrays import Indices
 from hpcartic.model.assembly import Assembly, Shape
 from hpcartic.model.constraints import Constraints
 from hpcartic.model.problem import Problem
 from hpcartic.solver import blocks
-from hpcartic.solver.blocks import Batch, Blocks
+from hpcartic.solver.blocks import Batch, Blocks, Packed
 from hpcartic.solver.links import DENSE_ROWS
 from hpcartic.solver.system import SaddlePointSystem
 from hpcartic.solver.unknowns import Unknowns, load_slots
@@ -79,7 +79,7 @@ class BlockPlan:
     """The batches of one layout, and the factors that outlast a step."""
 
     def __init__(
-        self, unknowns: Unknowns, choices: list[Choice], shape_factors: dict[Shape, Floats]
+        self, unknowns: Unknowns, choices: list[Choice], shape_factors: dict[Shape, Packed]
     ) -> None:
         layout = unknowns.layout
         self._fluid = layout.problem.fluid

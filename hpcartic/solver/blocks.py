@@ -4,17 +4,20 @@ A block covers one body or one assembly. With the mobility M~ of its own blobs, 
 forces F on its bodies, it solves  M~ lambda - K U = s  and  K^T lambda + D U = F.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from numpy.typing import NDArray
 
 from hpcartic._core import solver as core
 from hpcartic.arrays import Floats, Indices
 from hpcartic.model.assembly import Shape
 from hpcartic.solver.system import SaddlePointSystem
 from hpcartic.solver.unknowns import load_slots
+
+Packed = NDArray[np.float32] | Floats  # Cholesky factors, in the core's own layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,32 +137,29 @@ class FreshFactors:
         return core.multiply(self._factors, vectors)
 
 
-def factor_shape(shape: Shape, blob_radius: float) -> Floats:
-    """Give the lower Cholesky factor of one body's M~ in free space, in its own frame."""
-    positions = shape.blobs[None] / blob_radius
-    packed = core.factor_blocks_double(positions, load_slots((shape,)), False)[0]
-    return lapack.dtpttr(3 * len(shape.blobs), packed, uplo="L")[0]
+def factor_shape(shape: Shape, blob_radius: float) -> Packed:
+    """Factor one body's M~ in free space, in its own frame."""
+    return core.factor_blocks_double(shape.blobs[None] / blob_radius, load_slots((shape,)), False)
 
 
 class TurnedFactors:
     """One body's factor in free space, turned with each body of that shape."""
 
-    def __init__(self, batch: Batch, system: SaddlePointSystem, lower: Floats) -> None:
+    def __init__(self, batch: Batch, system: SaddlePointSystem, factor: Packed) -> None:
         self._turns = system.configuration.rotations[batch.bodies[:, 0]]
-        self._lower = lower
+        self._factor = factor
 
     def solve(self, vectors: Floats) -> Floats:
-        columns = lapack.dpotrs(self._lower, self._to_columns(vectors), lower=True)[0]
-        return self._from_columns(columns).reshape(vectors.shape)
+        return self._in_body_frames(core.solve, vectors)
 
     def multiply(self, vectors: Floats) -> Floats:
-        halfway = blas.dtrmm(1.0, self._lower, self._to_columns(vectors), lower=True, trans_a=True)
-        columns = blas.dtrmm(1.0, self._lower, halfway, lower=True)
-        return self._from_columns(columns).reshape(vectors.shape)
+        return self._in_body_frames(core.multiply, vectors)
 
-    def _to_columns(self, vectors: Floats) -> Floats:
-        in_body_frames = vectors.reshape(len(vectors), -1, 3) @ self._turns
-        return in_body_frames.reshape(-1, len(self._lower)).T
-
-    def _from_columns(self, columns: Floats) -> Floats:
-        return columns.T.reshape(len(self._turns), -1, 3) @ self._turns.transpose(0, 2, 1)
+    def _in_body_frames(
+        self, action: Callable[[Packed, Floats], Floats], vectors: Floats
+    ) -> Floats:
+        triples = vectors.reshape(len(vectors), -1, 3) @ self._turns
+        results = action(self._factor, triples.reshape(1, -1, vectors.shape[-1]))
+        return (results.reshape(triples.shape) @ self._turns.transpose(0, 2, 1)).reshape(
+            vectors.shape
+        )

@@ -15,6 +15,7 @@ from hpcartic.model.problem import Problem
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.solver import warm_start
 from hpcartic.solver.block_plan import BlockPlan, choose_blocks
+from hpcartic.solver.blocks import Packed
 from hpcartic.solver.iteration import Iteration, product_tolerance
 from hpcartic.solver.krylov import make_krylov
 from hpcartic.solver.links import name_conflict, noise_level
@@ -48,7 +49,7 @@ class Solver:
             device=settings.device,
         )
         self._choices = choose_blocks(problem, constraints, comm.size)
-        self._shape_factors: dict[Shape, Floats] = {}
+        self._shape_factors: dict[Shape, Packed] = {}
         self._structure: tuple[Unknowns, BlockPlan] | None = None
         self._placed: Configuration | None = None
 
