@@ -58,35 +58,39 @@ struct Kernel {
   static constexpr int kSeries = !Torques ? 2 : PointTargets ? 6 : 5;
   // Two series leave the multipliers waiting on the recurrence, so two sources share a pass.
   static constexpr int kBatch = Torques ? 1 : 2;
+  static constexpr int kBlock = 64;
 
   using Motion = std::array<V, kColumns>;
 
   const RealSpaceSum& sum;
   const double* sorted_loads;
 
-  // Adds the motion due to the sources listed, kBatch at a time.
   void add(const Group& group, const std::int64_t* list, int count, Motion& motion) const {
+    for (int n = 0; n < count; n += kBlock) {
+      add_block(group, list + n, std::min(kBlock, count - n), motion);
+    }
+  }
+
+  // A pair is one long chain of dependent steps. Cut into three loops, the chains overlap.
+  void add_block(const Group& group, const std::int64_t* list, int count, Motion& motion) const {
     const Triple* const positions = sum.sources.points().positions.data();
-    const double reach2 = sum.reach * sum.reach, scale = 2 / reach2;
+    const double scale = 2 / (sum.reach * sum.reach);
+    V t[kBlock + 1], smooth[kBlock][kSeries];
+    for (int n = 0; n < count; ++n) {
+      t[n] = min(group.separation(positions[list[n]]).squared() * scale - 1, broadcast(1.0));
+    }
+    t[count] = V{};  // fills a last batch
+    for (int n = 0; n < count; n += kBatch) evaluate_series(t + n, smooth + n);
+
     const Radius<double> radius(sum.blob_radius);
     Motion total;
     for (V& component : total) component = V{};
-    for (int n = 0; n < count; n += kBatch) {
-      V t[kBatch], smooth[kBatch][kSeries];
-      for (int b = 0; b < kBatch; ++b) {
-        const V r2 = group.separation(positions[list[std::min(n + b, count - 1)]]).squared();
-        t[b] = min(r2 * scale - 1, broadcast(1.0));
-      }
-      evaluate_series(t, smooth);
-      for (int b = 0; b < kBatch && n + b < count; ++b) {
-        const Separation<V> r = group.separation(positions[list[n + b]]);
-        const FreeCoupling<V> free = couple_near<PointTargets>(radius, r);
-        Motion load;
-        for (int c = 0; c < kColumns; ++c) {
-          load[c] = broadcast(sorted_loads[list[n + b] * kColumns + c]);
-        }
-        respond<false>(rest(free, smooth[b], t[b] < 1), r, load, total);
-      }
+    for (int n = 0; n < count; ++n) {
+      const Separation<V> r = group.separation(positions[list[n]]);
+      const FreeCoupling<V> free = couple_near<PointTargets>(radius, r);
+      Motion load;
+      for (int c = 0; c < kColumns; ++c) load[c] = broadcast(sorted_loads[list[n] * kColumns + c]);
+      respond<false>(rest(free, smooth[n], t[n] < 1), r, load, total);
     }
     for (int c = 0; c < kColumns; ++c) motion[c] += total[c];
   }
@@ -107,9 +111,9 @@ struct Kernel {
   }
 
   // Runs T(n + 1) = 2 t T(n) - T(n - 1) upwards, which all the series share.
-  HPCARTIC_INLINE void evaluate_series(const V (&t)[kBatch], V (&values)[kBatch][kSeries]) const {
+  HPCARTIC_INLINE void evaluate_series(const V* t, V (*results)[kSeries]) const {
     const double* terms = sum.series;
-    V even[kBatch], odd[kBatch];
+    V even[kBatch], odd[kBatch], values[kBatch][kSeries];
     for (int b = 0; b < kBatch; ++b) {
       even[b] = broadcast(1.0);
       odd[b] = t[b];
@@ -125,6 +129,9 @@ struct Kernel {
           values[b][i] += terms[kRadialCount + i] * odd[b];
         }
       }
+    }
+    for (int b = 0; b < kBatch; ++b) {
+      for (int i = 0; i < kSeries; ++i) results[b][i] = values[b][i];
     }
   }
 };

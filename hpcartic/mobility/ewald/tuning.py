@@ -4,13 +4,13 @@ Every choice is a function of the present arguments alone, so that a restarted r
 grids form a coarse ladder, so that the choice seldom changes as the blobs move.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from hpcartic._core.ewald import MAX_WIDTH, MIN_WIDTH
 from hpcartic.arrays import Floats
@@ -116,11 +116,10 @@ def _cheapest(
 
 
 def _ladder() -> Iterator[int]:
-    """Count 16, 20, 24, 30, ...: lengths that transform fast, with about 1.7 times the nodes."""
-    planes = 16
-    while True:
-        yield planes
-        planes = 2 * next_fast_len(math.ceil(1.15 * planes / 2), real=True)
+    """Count up in lengths that transform fast, but avoid powers of two, which thrash the cache."""
+    yield 16
+    for doublings in itertools.count():
+        yield from (planes << doublings for planes in (20, 24, 30, 36))
 
 
 def _sorted_distances(points: Floats, period: Floats) -> Floats:
