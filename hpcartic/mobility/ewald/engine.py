@@ -133,12 +133,18 @@ class EwaldEngine:
 
 
 def check_box(geometry: Geometry) -> None:
-    """Refuse a box so small that a blob would overlap a great many of its own images."""
+    """Refuse a box in which the real-space part would reach over a vast number of images."""
     radii = min(geometry.period) / geometry.blob_radius
     if radii < 1:
         raise InputError(
             f"the shortest period is {radii:.3g} blob radii, and must be at least 1; "
             "give the period and the blob radius in the same unit"
+        )
+    aspect = max(geometry.period) / min(geometry.period)
+    if aspect > 1e6:
+        raise InputError(
+            f"the longest period is {aspect:.3g} times the shortest, and may be at most a million "
+            "times; shorten it"
         )
 
 

@@ -51,6 +51,9 @@ def test_the_grid_is_kept_as_blobs_move_and_history_leaves_no_trace():
     assert np.array_equal(engine.apply(loads, 1e-5), first)
 
 
-def test_a_box_in_other_units_than_the_blobs_is_refused():
-    with pytest.raises(ValueError, match="same unit"):
-        Mobility(0.5, period=(2e-5, 2e-5, 2e-5))
+@pytest.mark.parametrize(
+    ("period", "mend"), [((2e-5, 2e-5, 2e-5), "same unit"), ((10, 10, 1e30), "shorten it")]
+)
+def test_boxes_out_of_reach_are_refused(period, mend):
+    with pytest.raises(ValueError, match=mend):
+        Mobility(0.5, period=period)
