@@ -1,6 +1,9 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -39,3 +42,22 @@ wall_time_option = click.option(
     help="Stop with a checkpoint within this time, as in 30m or 12:00:00. "
     "By default, before the SLURM job ends; `none` turns that off.",
 )
+
+
+def device_option(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --device, which reaches the command as one more of its overrides."""
+
+    @click.option(
+        "--device",
+        metavar="NAME",
+        help="The OpenCL device for the transforms in a box with three periods, as in "
+        "--device gpu. `hpcartic doctor` lists them; `none` uses SciPy.",
+    )
+    @wraps(command)
+    def with_device(device: str | None, overrides: tuple[str, ...], **arguments: Any) -> Any:
+        if device is not None:
+            # Quoted, or a name such as 4090 would be read as a number.
+            overrides += ("solver.device=" + ("none" if device == "none" else repr(device)),)
+        return command(overrides=overrides, **arguments)
+
+    return with_device

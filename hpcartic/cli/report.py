@@ -45,10 +45,11 @@ def header(case: Case, facts: Summary) -> list[str]:
         f"{counted(facts['ranks'], 'rank')} x {counted(facts['threads'], 'thread')}, "
         f"instruction set: {facts['instruction_set']}"
     )
+    device = f" on device {case.solver.device}" if case.solver.device else ""
     return [
         f"hpcartic {package_version()}" + (f": {case.title}" if case.title else ""),
         labelled("size", ", ".join(sizes)),
-        labelled("engine", f"{facts['engine']}, {fluid}"),
+        labelled("engine", f"{facts['engine']}{device}, {fluid}"),
         labelled("solver", solver),
         labelled("machine", machine),
     ]

@@ -14,6 +14,7 @@ from hpcartic.cli import job, options
 @click.option("--overwrite", is_flag=True, help="Replace results that are in the way.")
 @options.wall_time_option
 @options.threads_option
+@options.device_option
 def command(
     source: Path,
     directory: Path | None,

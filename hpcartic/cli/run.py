@@ -15,6 +15,7 @@ from hpcartic.cli import job, options
 @click.option("--overwrite", is_flag=True, help="Replace the run that is in the output folder.")
 @options.wall_time_option
 @options.threads_option
+@options.device_option
 def command(
     input_file: Path,
     directory: Path | None,

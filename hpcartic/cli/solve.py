@@ -22,6 +22,7 @@ _SHOWN_BODIES = 10
 @options.set_option
 @click.option("--overwrite", is_flag=True, help="Replace the files of a static legacy scheme.")
 @options.threads_option
+@options.device_option
 def command(
     input_file: Path,
     velocity_file: Path | None,
