@@ -24,7 +24,7 @@ def expected_bytes(problem: Problem, constraints: list[Constraints], ranks: int)
         assembly, copies = population.assembly, len(population.poses)
         total += _FOR_EVERY_BODY * copies * len(assembly.shapes)
         total += -(-copies // ranks) * _of_a_copy(assembly, len(rows), choice)
-        if not choice.fresh:  # a shape's factor is made packed, and kept square
+        if not choice.fresh:  # a shape's factor is made square, and kept packed
             total += sum(12.0 * (3 * len(shape.blobs)) ** 2 for shape in set(assembly.shapes))
     return total
 
