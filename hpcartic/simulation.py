@@ -12,6 +12,7 @@ from hpcartic.forces.applied import AppliedLoads
 from hpcartic.forces.elastic import ElasticJoints, instability_messages
 from hpcartic.forces.loads import Force, Loads
 from hpcartic.forces.repulsion import Repulsions
+from hpcartic.forces.user import UserForces
 from hpcartic.model.configuration import Configuration, Layout
 from hpcartic.model.constraints import Constraints
 from hpcartic.model.problem import Problem
@@ -78,6 +79,7 @@ class Simulation:
             AppliedLoads(problem),
             Repulsions(problem, self.comm),
             springs,
+            UserForces(problem, self.comm),
             *forces,
         ]
         self._solver = Solver(problem, self._constraints, self.comm, self.timers)

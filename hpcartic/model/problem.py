@@ -6,6 +6,7 @@ from typing import Literal
 from hpcartic.arrays import Floats
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.functions import ZERO, Vector
+from hpcartic.model.user import UserForce
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,3 +116,4 @@ class Problem:
     interactions: Interactions = field(default_factory=Interactions)
     solver: SolverSettings = field(default_factory=SolverSettings)
     time: TimeSettings = field(default_factory=TimeSettings)
+    forces: tuple[UserForce, ...] = ()

@@ -3,6 +3,7 @@
 Nothing here changes a file, so that input which is refused later has done no harm.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -102,7 +103,12 @@ def _check_unused(files: Sequence[Path]) -> None:
 
 
 def _check_same_physics(old: Case, new: Case, step: int | None) -> None:
-    if keys := physics_differences(old, new):
+    keys = physics_differences(old, new)
+    # A run that a fault in its Python has ended must be able to go on once that is mended.
+    edits = [key for key in keys if re.fullmatch(r"force\.\d+\.file\.(name|text)", key)]
+    for key in edits:
+        warn(f"{key.rpartition('.')[0]} has changed, and the run goes on with the new Python")
+    if keys := [key for key in keys if key not in edits]:
         source = (
             "the trajectory in the folder" if step is None else f"the checkpoint of step {step}"
         )

@@ -26,7 +26,7 @@ from hpcartic.model.problem import (
 
 def build_problem(case: Case) -> Problem:
     """Build the models and place their copies. The same case always gives the same problem."""
-    fluid = _fluid(case)
+    fluid = build_fluid(case)
     time = TimeSettings(case.time.step or 0.0, case.time.scheme, case.time.first_step)
     laws = case.interactions
     interactions = Interactions(
@@ -48,10 +48,12 @@ def build_problem(case: Case) -> Problem:
         interactions=interactions,
         solver=SolverSettings(**dict(case.solver)),
         time=time,
+        forces=tuple(keys.build(number) for number, keys in enumerate(case.force)),
     )
 
 
-def _fluid(case: Case) -> Fluid:
+def build_fluid(case: Case) -> Fluid:
+    """Give the fluid, with the blob radius that the models imply if the case states none."""
     keys, flow = case.fluid, case.fluid.flow
     radius = keys.blob_radius or common_blob_radius(
         population.model.implied_blob_radius() for population in case.population

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from hpcartic.errors import InputError
+from hpcartic.io.case.forces import keep_for_the_record, refuse_named_files
 from hpcartic.io.case.keys import Keys
 from hpcartic.io.case.overrides import apply_overrides
 from hpcartic.io.case.rows import Files
@@ -31,6 +32,8 @@ _EXPECTED = {
 def case_to_document(case: Case) -> Document:
     """Write out every key, defaults too, so that a stored case never changes its meaning."""
     document: Document = to_plain(case)
+    for table in document["force"]:
+        keep_for_the_record(table)
     return document
 
 
@@ -62,9 +65,12 @@ def case_from_document(
     """Validate a document, after applying overrides such as "time.steps=10".
 
     Args:
-        files: Where the files that it names are; by default, in the working directory.
+        files: Where the files that it names are. Without this it counts as a stored document:
+            they are in the working directory, and only an override may name Python to run.
     """
     tables = to_plain(document)
+    if files is None:
+        refuse_named_files(tables)
     apply_overrides(tables, overrides)
     version = tables.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
@@ -123,6 +129,8 @@ def _label(key: int | str, entry: Any) -> str:
 def physics_differences(old: Case, new: Case) -> list[str]:
     """List the keys that differ, but for run length, output, checkpoints and the solver."""
     before, after = (to_plain(case, spell=lambda expression: expression) for case in (old, new))
+    for table in (*before["force"], *after["force"]):
+        keep_for_the_record(table)
     return list(_differences(before, after, ""))
 
 

@@ -30,10 +30,15 @@ def apply_overrides(document: dict[str, Any], overrides: Sequence[str]) -> None:
     """Set dotted keys in place. An entry of a list is picked by its name or its number."""
     for override in overrides:
         key, value = split_override(override)
-        if "legacy" in document:
-            key = _LEGACY_KEYS.get(key, key)
         with located(f"--set {key}"):
-            _set(document, re.sub(r"\[([^]]*)\]", r".\1", key), _value(value))
+            set_key(document, key, _value(value))
+
+
+def set_key(document: dict[str, Any], key: str, value: Any) -> None:
+    """Set one dotted key in place."""
+    if "legacy" in document:
+        key = _LEGACY_KEYS.get(key, key)
+    _set(document, re.sub(r"\[([^]]*)\]", r".\1", key), value)
 
 
 def _value(text: str) -> Any:

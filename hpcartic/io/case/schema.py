@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from hpcartic.errors import InputError
+from hpcartic.io.case.forces import ForceKeys
 from hpcartic.io.case.keys import (
     Count,
     Flag,
@@ -21,7 +22,7 @@ from hpcartic.io.case.keys import (
 )
 from hpcartic.io.case.kinds import AnyModel, AnyPlacement
 from hpcartic.io.case.rows import LoadRows, VelocityRows
-from hpcartic.io.text import shown
+from hpcartic.io.text import shown, suggestion
 from hpcartic.model.problem import SolverSettings
 
 FORMAT = 1
@@ -161,6 +162,7 @@ class Case(Keys):
     checkpoint: CheckpointKeys = Field(default_factory=CheckpointKeys)
     legacy: LegacyKeys | None = None
     population: Annotated[tuple[PopulationKeys, ...], Field(min_length=1)]
+    force: tuple[ForceKeys, ...] = ()
 
     @field_validator("population", mode="before")
     @classmethod
@@ -179,4 +181,22 @@ class Case(Keys):
             if population.name in seen:
                 raise InputError(f"two populations are called {shown(population.name)}")
             seen.add(population.name)
+        return self
+
+    @field_validator("force", mode="before")
+    @classmethod
+    def _list_of_forces(cls, tables: Any) -> Any:
+        if not isinstance(tables, list | tuple):
+            raise InputError("expected a list of tables; write [[force]], with two brackets")
+        return tables
+
+    @model_validator(mode="after")
+    def _forces_have_populations(self) -> Self:
+        names = [population.name for population in self.population]
+        for number, force in enumerate(self.force):
+            if force.population is not None and force.population not in names:
+                raise InputError(
+                    f"force.{number}.population: none is called {shown(force.population)}; "
+                    f"{suggestion(force.population, names)}"
+                )
         return self

@@ -1,0 +1,109 @@
+"""The keys of `[[force]]`, which name users' Python functions. Nothing here runs them."""
+
+import math
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+
+from hpcartic.errors import InputError
+from hpcartic.io.case.keys import Flag, Keys, Name, Whole
+from hpcartic.io.case.rows import Files
+from hpcartic.io.text import find_file, read_text, shown
+from hpcartic.model.user import OUTPUTS, Function, PythonFile, UserForce
+
+# What a stored case has in the place of a function that a script passed in.
+_PASSED = "{} (passed in)"
+
+
+def _python_file(value: Any, info: ValidationInfo) -> PythonFile:
+    if isinstance(value, PythonFile):
+        return value
+    if isinstance(value, Mapping) and value.keys() == {"name", "text"}:
+        return PythonFile(str(value["name"]), str(value["text"]))
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value).lower().endswith(".py"):
+        raise InputError(f"expected the name of a Python file, ending in .py, not {shown(value)}")
+    files = info.context if isinstance(info.context, Files) else Files()
+    path = find_file(os.fspath(value), files.folders)
+    return PythonFile(path.name, read_text(path), os.path.abspath(path))
+
+
+def _function(value: Any) -> Function:
+    if not callable(value) and not isinstance(value, str):
+        raise InputError(f"expected the name of a function, in quotes, not {shown(value)}")
+    function: Function = value
+    return function
+
+
+def _parameter(value: Any) -> Any:
+    """Accept what a checkpoint can hold, in the form in which it will come back."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, list | tuple):
+        return [_parameter(entry) for entry in value]
+    if isinstance(value, Mapping):
+        return {str(key): _parameter(entry) for key, entry in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and not np.isnan(value).any():
+        return value
+    if isinstance(value, int | str) or (isinstance(value, float) and not math.isnan(value)):
+        return value
+    raise InputError(f"expected numbers, text, or lists or tables of them, not {shown(value)}")
+
+
+_Function = Annotated[Any, PlainValidator(_function)]
+
+
+class ForceKeys(Keys):
+    """The fields of `UserForce`."""
+
+    file: Annotated[PythonFile, PlainValidator(_python_file)] | None = None
+    body_loads: _Function | None = None
+    blob_forces: _Function | None = None
+    slip: _Function | None = None
+    population: Name | None = None
+    parameters: dict[str, Annotated[Any, PlainValidator(_parameter)]] = Field(default_factory=dict)
+    seed: Whole = 0
+    all_poses: Flag = False
+
+    @model_validator(mode="after")
+    def _has_functions(self) -> Self:
+        if not self._functions():
+            raise InputError(f"name a function with one of the keys {', '.join(OUTPUTS)}")
+        for function in self._functions().values():
+            if isinstance(function, str) and function.isidentifier() and self.file is None:
+                raise InputError(f"the key 'file' is missing: the Python file with {function}()")
+        return self
+
+    def _functions(self) -> dict[str, Function]:
+        return {key: getattr(self, key) for key in OUTPUTS if getattr(self, key) is not None}
+
+    def build(self, number: int) -> UserForce:
+        """Give the force that is entry `number` of the case's list."""
+        return UserForce(
+            number,
+            self._functions(),
+            self.file,
+            self.population,
+            self.parameters,
+            self.seed,
+            self.all_poses,
+        )
+
+
+def keep_for_the_record(table: dict[str, Any]) -> None:
+    """Replace what can run in a force's table by a description that a file can hold."""
+    if "file" in table:
+        table["file"] = {"name": table["file"].name, "text": table["file"].text}
+    for key in OUTPUTS:
+        if callable(function := table.get(key)):
+            table[key] = _PASSED.format(getattr(function, "__name__", type(function).__name__))
+
+
+def refuse_named_files(document: Mapping[str, Any]) -> None:
+    """Refuse a stored case that names a file to run, for it was not the user who named it."""
+    tables = document.get("force")
+    for number, table in enumerate(tables if isinstance(tables, list) else []):
+        if isinstance(table, dict) and isinstance(table.get("file"), str):
+            raise InputError(f"force.{number}.file: a stored case cannot name a file to run")
