@@ -59,6 +59,15 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
             hdf5.write_at(raw.fileno(), _seal(raw), 0)
 
 
+def is_checkpoint(path: Path) -> bool:
+    """Tell whether a file begins as a checkpoint does."""
+    try:
+        with path.open("rb") as raw:
+            return raw.read(_SEAL_BYTES).startswith(FORMAT.name.encode())
+    except OSError:
+        return False
+
+
 def read_checkpoint(path: Path) -> Checkpoint:
     """Read a checkpoint. One with any bit changed raises `DamagedCheckpointError`."""
     import h5py

@@ -115,7 +115,8 @@ class PopulationFrames:
         return velocities[..., :3] + rotations.cross(velocities[..., 3:], offsets)
 
     def _blob_offsets(self, poses: Floats) -> Floats:
-        return rotations.rotate(poses[..., self.blob_bodies, 3:], self.blobs)
+        turns = rotations.matrices(poses[..., 3:])[..., self.blob_bodies, :, :]
+        return np.einsum("...bij,bj->...bi", turns, self.blobs)
 
 
 class _Source:

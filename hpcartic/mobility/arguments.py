@@ -30,7 +30,7 @@ def flag(name: str, value: object) -> bool:
 
 
 def periods(value: object) -> tuple[float, float, float]:
-    sides = _real_array("period", value)
+    sides = real_array("period", value)
     if sides.shape != (3,) or not np.isfinite(sides).all() or (sides < 0).any():
         raise InputError(f"period must be three lengths, with 0 for no period, not {value!r}")
     return float(sides[0]), float(sides[1]), float(sides[2])
@@ -60,7 +60,7 @@ def communicator(value: Any) -> Communicator:
 
 def rows(name: str, value: object, widths: tuple[int, ...], count: int | None = None) -> Floats:
     """Check for finite rows of one of the widths, and perhaps for their number."""
-    array = _real_array(name, value)
+    array = real_array(name, value)
     if array.shape == (0,):
         array = array.reshape(0, widths[0])
     if array.ndim != 2 or array.shape[1] not in widths or count not in (None, len(array)):
@@ -80,7 +80,7 @@ def points(name: str, value: object, wall: bool) -> Floats:
     return array
 
 
-def _real_array(name: str, value: object) -> Floats:
+def real_array(name: str, value: object) -> Floats:
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:

@@ -1,0 +1,44 @@
+// Pictures of blobs.
+#include <algorithm>
+#include <cmath>
+
+#include "bindings/arrays.hpp"
+#include "picture/spheres.hpp"
+
+namespace hpcartic::bindings {
+namespace {
+
+constexpr int kMaxSide = 1 << 15;
+constexpr int kMaxSamples = 8;
+constexpr double kFarthest = 1e15;  // pixels, so that squares fit in a float
+
+bool is_bounded(const Points& points) {
+  return std::all_of(points.data(), points.data() + points.size(),
+                     [](double x) { return std::abs(x) < kFarthest; });
+}
+
+Result<std::uint8_t> draw_spheres(Points centres, Points colours, double radius, int width,
+                                  int height, int samples) {
+  require_shape(colours, "colours", {rows(centres), 3});
+  require(is_bounded(centres) && is_bounded(colours), "centres and colours must be below 1e15");
+  require(rows(centres) < std::int64_t{1} << 31, "there are too many spheres");
+  require(radius > 0 && radius < kFarthest, "the radius must be positive, and below 1e15");
+  require(std::min(width, height) > 0 && std::max(width, height) <= kMaxSide,
+          "an image's sides must be from 1 to 32768 pixels");
+  require(0 < samples && samples <= kMaxSamples, "samples must be from 1 to 8");
+  auto image = zeros<std::uint8_t>({height, width, 4});
+  nb::gil_scoped_release unlocked;
+  const auto count = static_cast<std::int32_t>(rows(centres));
+  picture::draw({centres.data(), colours.data(), count, radius}, samples,
+                {image.data(), width, height});
+  return image;
+}
+
+}  // namespace
+
+void bind_picture(nb::module_ m) {
+  m.def("draw_spheres", &draw_spheres, "centres"_a, "colours"_a, "radius"_a, "width"_a, "height"_a,
+        "samples"_a);
+}
+
+}  // namespace hpcartic::bindings

@@ -1,0 +1,61 @@
+"""The part of space that a picture or a flow field covers: an array (3, 2) of lows and highs."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from hpcartic.arrays import Floats
+from hpcartic.errors import InputError
+from hpcartic.model.problem import Fluid
+
+AXES = "xyz"
+
+# The ends that the user has chosen, for some axes by their numbers.
+Limits = Mapping[int, tuple[float, float]]
+
+_MOST_GRID_POINTS = 50_000_000
+
+
+def enclosing(
+    clouds: Iterable[Floats], fluid: Fluid, margin: float, least_share: float, limits: Limits
+) -> Floats:
+    """Give a region that holds some blobs, the periodic box, and the wall below them.
+
+    Args:
+        clouds: Arrays (n, 3) of blob centres.
+        margin: Room to leave around the blobs, as a share of the longest side.
+        least_share: The share of the longest side to which the other sides are widened.
+    """
+    ends = np.array([(cloud.min(axis=0), cloud.max(axis=0)) for cloud in clouds])
+    low, high = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
+    period = np.array(fluid.period)
+    in_box = (period > 0) & (low >= 0) & (high <= period)
+    low, high = low - fluid.blob_radius, high + fluid.blob_radius
+    for axis in np.flatnonzero(period):
+        low[axis], high[axis] = min(low[axis], 0), max(high[axis], period[axis])
+    if fluid.wall:
+        low[2] = 0.0
+    longest = (high - low).max()
+    room = np.maximum(margin * longest, (least_share * longest - (high - low)) / 2)
+    region = np.column_stack([low - room, high + room])
+    if fluid.wall:
+        region[2] = 0.0, max(high[2] + margin * longest, least_share * longest)
+    region[in_box] = np.outer(period[in_box], [0, 1])
+    for axis, chosen in limits.items():
+        region[axis] = chosen
+    return region
+
+
+def grid_axes(region: Floats, points: int) -> list[Floats]:
+    """Cover a region with nearly cubic cells, with so many points along its longest side.
+
+    A side of no length gets one point.
+    """
+    sides = region[:, 1] - region[:, 0]
+    counts = np.where(sides > 0, np.maximum(np.rint((points - 1) * sides / sides.max()), 1), 0) + 1
+    if counts.prod() > _MOST_GRID_POINTS:
+        raise InputError(
+            f"the grid would have {counts.prod():.3g} points, and the limit is "
+            f"{_MOST_GRID_POINTS:.0e}; lower --points"
+        )
+    return [np.linspace(low, high, int(n)) for (low, high), n in zip(region, counts, strict=True)]

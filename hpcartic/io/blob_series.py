@@ -1,0 +1,53 @@
+"""All blobs of a trajectory in one flat list, as pictures and exports want them."""
+
+import numpy as np
+
+from hpcartic.arrays import Floats, Indices
+from hpcartic.io.case.build import build_fluid
+from hpcartic.io.trajectory import Trajectory
+
+
+class BlobSeries:
+    """The blobs of every population, in the order population, copy, blob.
+
+    Args:
+        wrap: Whether positions are taken into the periodic box, which has a corner at the origin.
+
+    Attributes:
+        populations, copies, bodies: Each blob's population, its copy within that, and its body
+            within the copy, all counted from 0.
+        assemblies: Each blob's copy, counted through all populations.
+    """
+
+    def __init__(self, trajectory: Trajectory, wrap: bool = False) -> None:
+        self.trajectory = trajectory
+        self.fluid = build_fluid(trajectory.case)
+        self._period = np.array(self.fluid.period) * wrap
+        self._frames = list(trajectory.populations.values())
+        labels = [
+            np.broadcast_arrays(number, np.arange(each.poses.shape[1])[:, None], each.blob_bodies)
+            for number, each in enumerate(self._frames)
+        ]
+        self.populations: Indices = np.concatenate([each[0].ravel() for each in labels])
+        self.copies: Indices = np.concatenate([each[1].ravel() for each in labels])
+        self.bodies: Indices = np.concatenate([each[2].ravel() for each in labels])
+        firsts = np.cumsum([0, *(each.poses.shape[1] for each in self._frames)])
+        self.assemblies: Indices = firsts[self.populations] + self.copies
+
+    def __len__(self) -> int:
+        return len(self.populations)
+
+    def positions(self, frame: int) -> Floats:
+        """Give the blobs' centres, (blobs, 3)."""
+        points = [each.blob_positions(frame).reshape(-1, 3) for each in self._frames]
+        return self.wrapped(np.concatenate(points))
+
+    def wrapped(self, points: Floats) -> Floats:
+        """Take points (..., 3) into the box, in place, if this series wraps."""
+        for axis in np.flatnonzero(self._period):
+            points[..., axis] %= self._period[axis]
+        return points
+
+    def velocities(self, frame: int) -> Floats:
+        """Give the velocities of the blobs' centres, (blobs, 3)."""
+        return np.concatenate([each.blob_velocities(frame).reshape(-1, 3) for each in self._frames])

@@ -1,0 +1,29 @@
+"""The cases of the repository's folder `inputs`, which a wheel carries inside the package."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+@dataclass(frozen=True)
+class Example:
+    """A case file, its title, and the Python files beside it that it names."""
+
+    path: Path
+    title: str
+    companions: tuple[Path, ...]
+
+
+def examples() -> dict[str, Example]:
+    """List the example cases by name."""
+    in_wheel = _PACKAGE / "inputs"
+    folder = in_wheel if in_wheel.is_dir() else _PACKAGE.parent / "inputs"
+    return {path.stem: _read(path) for path in sorted(folder.glob("*.toml"))}
+
+
+def _read(path: Path) -> Example:
+    document = tomllib.loads(path.read_text(encoding="utf-8"))
+    files = sorted({force["file"] for force in document.get("force", [])})
+    return Example(path, document.get("title", ""), tuple(path.parent / name for name in files))

@@ -1,0 +1,1 @@
+"""Trajectories and flow fields in the formats of other programs."""
