@@ -1,5 +1,44 @@
-"""Suspensions of articulated bodies in Stokes flow."""
+"""Suspensions of articulated bodies in Stokes flow.
 
-from hpcartic.mobility.mobility import Mobility
+The names in `__all__` are the public interface, which docs/python.md describes. Every submodule
+is internal, and may change.
+"""
 
-__all__ = ["Mobility"]
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hpcartic.api import Simulation, load_case, run_case, saved_flow
+    from hpcartic.errors import InputError, InputWarning, RunError
+    from hpcartic.io.trajectory import Trajectory
+    from hpcartic.mobility.mobility import Mobility
+
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Mobility",
+    "RunError",
+    "Simulation",
+    "Trajectory",
+    "load_case",
+    "run_case",
+    "saved_flow",
+]
+
+# Each name is imported on first use, so that the command line starts quickly.
+_MODULES = {
+    **dict.fromkeys(["InputError", "InputWarning", "RunError"], "errors"),
+    **dict.fromkeys(["Simulation", "load_case", "run_case", "saved_flow"], "api"),
+    "Mobility": "mobility.mobility",
+    "Trajectory": "io.trajectory",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

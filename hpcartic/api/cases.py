@@ -1,0 +1,40 @@
+"""Cases from files, from dicts, and from other cases."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from hpcartic.errors import InputError
+from hpcartic.io import case as cases
+from hpcartic.io.case.document import to_plain
+from hpcartic.io.case.overrides import set_key
+from hpcartic.io.case.rows import Files
+from hpcartic.io.text import located, shown
+
+CaseSource = str | os.PathLike[str] | Mapping[str, Any] | cases.Case
+
+
+def load_case(source: CaseSource, changes: Mapping[str, Any] | None = None) -> cases.Case:
+    """Read or build a case, and validate it. No Python that it names is run yet.
+
+    Args:
+        source: A TOML file, a RigidMultiblobsWall input, a dict with the keys of a TOML file, or
+            a case. In a dict, rows of numbers may be arrays, and a force may be the function.
+        changes: New values by dotted keys, as in `{"time.steps": 100}`. None removes a key.
+
+    Returns:
+        A case, whose keys are read-only attributes: `case.time.step`.
+    """
+    if isinstance(source, str | os.PathLike):
+        source = cases.load_case(source)
+    if isinstance(source, cases.Case) and not changes:
+        return source
+    if not isinstance(source, cases.Case | Mapping):
+        raise InputError(f"expected a file's name, a dict or a case, not {shown(source)}")
+    if not isinstance(changes, Mapping | None):
+        raise InputError(f'changes must be a dict, as in {{"time.steps": 9}}, not {shown(changes)}')
+    document = to_plain(source, defaults=False)
+    for key, value in (changes or {}).items():
+        with located(f"changing {key}"):
+            set_key(document, str(key), to_plain(value))
+    return cases.case_from_document(document, files=Files())

@@ -1,0 +1,148 @@
+"""A simulation in memory, as a script sees it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from hpcartic import simulation as internal
+from hpcartic.analysis import flow
+from hpcartic.api.cases import CaseSource, load_case
+from hpcartic.api.ranks import joined
+from hpcartic.arrays import Floats
+from hpcartic.errors import HpcarticError, InputError, RunError
+from hpcartic.forces.user_code import describe_failure
+from hpcartic.io.case import build_problem
+from hpcartic.model import rotations
+from hpcartic.model.assembly import Assembly
+
+
+@dataclass(frozen=True, eq=False)
+class PopulationFrame:
+    """One population at one time. Copies and bodies are in the order of the case.
+
+    Attributes:
+        poses: (copies, bodies, 7): tracking point, then quaternion with its scalar first.
+        velocities: (copies, bodies, 6): linear, then angular.
+        forces: (copies, bodies, 6): the force and torque of each body on the fluid.
+        link_forces: (copies, links, 3): the force of each link on its first body.
+        power: (copies,), dissipated in the fluid.
+    """
+
+    poses: Floats
+    velocities: Floats
+    forces: Floats
+    link_forces: Floats
+    power: Floats
+    _assembly: Assembly = field(repr=False)
+
+    def blob_positions(self) -> Floats:
+        """Give the blobs' centres, (copies, blobs, 3)."""
+        offsets = self._assembly.blob_offsets(rotations.matrices(self.poses[..., 3:]))
+        return self.poses[:, self._assembly.blob_bodies, :3] + offsets
+
+
+class Simulation:
+    """A case in motion. It writes no files.
+
+    Under MPI every rank makes the same calls with the same arguments, and gets the same results.
+
+    Args:
+        case: Anything that `load_case` takes.
+        comm: An mpi4py communicator; by default, all ranks of the job.
+    """
+
+    def __init__(self, case: CaseSource, *, comm: Any = None) -> None:
+        with joined(comm) as ranks:
+            with ranks.together():
+                problem = build_problem(load_case(case))
+            self._inner = internal.Simulation(problem, ranks)
+
+    @property
+    def time(self) -> float:
+        """The present time."""
+        return self._inner.time
+
+    @property
+    def step_number(self) -> int:
+        """The number of steps from t = 0 to the present."""
+        return self._inner.step_number
+
+    @property
+    def is_root(self) -> bool:
+        """Whether this is the first rank: the one on which to print and to write files."""
+        return self._inner.comm.is_root
+
+    def solve(self) -> dict[str, PopulationFrame]:
+        """Give the present state by population. The next step reuses the solve."""
+        with self._collective():
+            frame = self._inner.comm.broadcast(self._inner.frame())
+        assert frame is not None
+        return {
+            population.name: PopulationFrame(
+                **{name: array.copy() for name, array in arrays.items()},
+                _assembly=population.assembly,
+            )
+            for population, arrays in zip(self._inner.problem.populations, frame, strict=True)
+        }
+
+    def step(self, count: int = 1) -> None:
+        """Advance by some steps. After a `RunError` the state is that before the failed step."""
+        if not isinstance(count, Integral) or count < 0:
+            raise InputError(f"count must be a number of steps, not {count!r}")
+        if not self._inner.problem.time.step:
+            raise InputError("this case has no time.step, so it can only be solved")
+        for _ in range(count):
+            self._inner.step()
+
+    def flow(self, points: ArrayLike) -> tuple[Floats, Floats]:
+        """Give the fluid's velocity and vorticity at points (..., 3), each in that shape."""
+        with self._collective():
+            return flow.sample(self._inner, points)
+
+    @contextmanager
+    def _collective(self) -> Iterator[None]:
+        yield
+
+
+class Watched(Simulation):
+    """The simulation of a run, which a callback may look at but not advance.
+
+    A callback may fail on one rank alone. The others learn of that when they next call a method,
+    or else when their own callback returns.
+    """
+
+    def __init__(self, inner: internal.Simulation) -> None:
+        self._inner = inner
+        self._failed_on_all: HpcarticError | None = None
+
+    def step(self, count: int = 1) -> None:
+        raise InputError("a callback cannot take steps: the run does")
+
+    def show_to(self, callback: Callable[[Simulation], object]) -> bool:
+        """Call a callback, and raise its failure on all ranks. Collective."""
+        failure = None
+        try:
+            stop = bool(callback(self))
+        except Exception as error:
+            if error is self._failed_on_all:
+                raise
+            failure = error
+        with self._inner.comm.together():
+            if failure is not None:
+                message = f"{describe_failure(failure)} (callback at t = {self.time:.6g})"
+                raise RunError(message) from failure
+        return stop
+
+    @contextmanager
+    def _collective(self) -> Iterator[None]:
+        try:
+            with self._inner.comm.together():
+                pass
+            yield
+        except HpcarticError as error:
+            self._failed_on_all = error
+            raise
