@@ -45,6 +45,11 @@ list(FILTER sources EXCLUDE REGEX "\\.isa\\.cpp$")
 nanobind_add_module(_core NB_STATIC NB_SUPPRESS_WARNINGS NOMINSIZE NOSTRIP ${sources})
 target_link_libraries(_core PRIVATE settings)
 install(TARGETS _core LIBRARY DESTINATION hpcartic)
+# The examples of `hpcartic init`. An editable install finds them in the checkout.
+if(NOT SKBUILD_STATE STREQUAL "editable")
+  install(DIRECTORY inputs DESTINATION hpcartic FILES_MATCHING PATTERN "*.toml" PATTERN "*.py"
+          PATTERN "__pycache__" EXCLUDE PATTERN "*-output" EXCLUDE)
+endif()
 
 function(add_instruction_set name vector_bytes)
   add_library(${name} STATIC ${isa_sources})

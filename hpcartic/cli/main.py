@@ -16,12 +16,18 @@ from hpcartic.version import package_version
 
 # Each is a module of this package with a click command called `command`, imported when it is used.
 VERBS: list[str] = [
+    "init",
     "run",
     "solve",
     "restart",
+    "info",
+    "plot",
+    "flow",
+    "export",
     "scaling",
     "check",
     "convert",
+    "doctor",
 ]
 
 _INTERRUPTED = 130

@@ -1,0 +1,186 @@
+"""What `plot`, `export` and `flow` let users choose: frames, regions, looks and files."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from hpcartic.errors import InputError
+from hpcartic.io import atomic
+
+if TYPE_CHECKING:
+    from hpcartic.arrays import Indices
+    from hpcartic.io.trajectory import Trajectory
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+AXES = ("x", "y", "z")
+
+
+def number(text: str) -> float:
+    """Read a finite number within an option's value."""
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise click.BadParameter(f"{text.strip()!r} is not a number")
+
+
+class Between(click.FloatRange):
+    """A range of numbers that, unlike click's, leaves out NaN."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(number(str(value)), param, ctx)
+
+
+def parsed_by(parse: Callable[[str], Any]) -> Callable[[Any, Any, str | None], Any]:
+    """Make the callback of an option that may be left out."""
+    return lambda context, option, text: None if text is None else parse(text)
+
+
+def _frames(text: str) -> list[int | slice]:
+    def read(part: str) -> int | slice:
+        if ":" not in part:
+            return int(part)
+        chosen = slice(*(int(field) if field.strip() else None for field in part.split(":")))
+        chosen.indices(1)  # refuses a step of 0
+        return chosen
+
+    try:
+        return [read(part) for part in text.split(",")]
+    except (ValueError, TypeError):
+        raise click.BadParameter("write numbers or ranges, as in 0,10,-1 or 0:100:5") from None
+
+
+def _limits(text: str) -> dict[int, tuple[float, float]]:
+    limits = {}
+    for part in text.split(","):
+        axis, _, ends = part.partition("=")
+        if axis.strip() not in AXES or ends.count(":") != 1:
+            raise click.BadParameter("write the ends of some axes, as in x=-5:5,z=0:10")
+        low, high = map(number, ends.split(":"))
+        if not 0 < high - low < math.inf:
+            raise click.BadParameter(f"in {part.strip()}, the lower end must come first")
+        limits[AXES.index(axis.strip())] = low, high
+    return limits
+
+
+def _units(text: str) -> tuple[str, str]:
+    length, _, time = (part.strip() for part in text.partition(","))
+    return "\N{GREEK SMALL LETTER MU}m" if length == "um" else length, time
+
+
+def _together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+run_argument = click.argument("source", metavar="DIR", type=click.Path(path_type=Path))
+
+frames_options = _together(
+    click.option(
+        "--frames",
+        metavar="LIST",
+        callback=parsed_by(_frames),
+        help="Frames by number, or ranges as in Python: 0,10,-1 or 0:100:5.",
+    ),
+    click.option(
+        "--times",
+        metavar="LIST",
+        callback=parsed_by(lambda text: [number(part) for part in text.split(",")]),
+        help="The frames nearest to these times, as in 0,5,12.",
+    ),
+)
+
+limits_option = click.option(
+    "--limits",
+    metavar="RANGES",
+    callback=parsed_by(_limits),
+    help="The ends of some axes, as in x=-5:5,z=0:10.",
+)
+
+look_options = _together(
+    click.option(
+        "--units",
+        metavar="LENGTH,TIME",
+        default="",
+        callback=parsed_by(_units),
+        help="Names of the units for labels, as in um,s.",
+    ),
+    click.option(
+        "--width",
+        type=Between(2, 20),
+        default=7.0,
+        metavar="INCHES",
+        help="The most that the figure may take; by default 7.",
+    ),
+    click.option(
+        "--dpi",
+        type=click.IntRange(30, 600),
+        metavar="N",
+        help="Pixels an inch; by default 200, or 120 in a movie.",
+    ),
+)
+
+
+def choose_frames(
+    trajectory: Trajectory, frames: list[int | slice] | None, times: list[float] | None
+) -> Indices | None:
+    """Give the frames that the options name, or None if they name none."""
+    import numpy as np
+
+    count, saved = len(trajectory), trajectory.times
+    if count == 0:
+        raise InputError(f"{trajectory.path} has no frames yet")
+    has = f"{trajectory.path} has frames 0 to {count - 1}, from t = {saved[0]:g} to {saved[-1]:g}"
+    if frames is not None and times is not None:
+        raise InputError("choose frames by number or by time, not both")
+    if times is not None:
+        reach = np.diff(saved).max(initial=1e-5 * abs(saved[0]))
+        if outside := [time for time in times if np.abs(saved - time).min() > reach]:
+            raise InputError(f"there is no frame near t = {outside[0]:g}: {has}")
+        return np.array([np.abs(saved - time).argmin() for time in times])
+    if frames is None:
+        return None
+    if missing := [each for each in frames if isinstance(each, int) and not -count <= each < count]:
+        raise InputError(f"there is no frame {missing[0]}: {has}")
+    chosen = np.hstack([np.arange(count)[each] for each in frames])
+    if len(chosen) == 0:
+        raise InputError(f"no frame lies in that range: {has}")
+    return chosen
+
+
+def suffix_of(path: Path, known: Collection[str]) -> str:
+    """Tell a file's format by its name."""
+    if path.suffix.lower() not in known:
+        raise InputError(f"cannot tell the format of {path}: end it in one of {', '.join(known)}")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
+    return path.suffix.lower()
+
+
+@contextmanager
+def producing(path: Path) -> Iterator[Path]:
+    """Give a path to write to, which takes the place of `path` when complete, and say so."""
+    with atomic.writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic.replacing(path) as partial:
+            yield partial
+    click.echo(f"wrote {click.format_filename(path)}")
+
+
+def is_idle_rank() -> bool:
+    """Tell whether another rank does the work of a command that one process is enough for."""
+    from hpcartic.parallel import runtime
+
+    return not runtime.world().is_root

@@ -1,0 +1,50 @@
+"""`hpcartic export`."""
+
+from pathlib import Path
+
+import click
+
+from hpcartic.cli import choices
+
+
+@click.command("export")
+@choices.run_argument
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="A .vtkhdf, .xyz or .csv file. By default DIR/blobs.vtkhdf.",
+)
+@choices.frames_options
+@click.option("--wrap", is_flag=True, help="Take positions into the periodic box.")
+def command(
+    source: Path,
+    output: Path | None,
+    frames: list[int | slice] | None,
+    times: list[float] | None,
+    wrap: bool,
+) -> None:
+    """Write a run's frames for ParaView, OVITO or a spreadsheet.
+
+    VTKHDF and extended XYZ have a point for each blob, and CSV a row for each body.
+    """
+    from hpcartic.io.blob_series import BlobSeries
+    from hpcartic.io.export import text, vtkhdf
+    from hpcartic.io.trajectory import Trajectory
+
+    if choices.is_idle_rank():
+        return
+    writers = {
+        ".vtkhdf": vtkhdf.write_blobs,
+        ".xyz": text.write_xyz,
+        ".extxyz": text.write_xyz,
+        ".csv": text.write_csv,
+    }
+    trajectory = Trajectory(source)
+    output = output or trajectory.path.with_name("blobs.vtkhdf")
+    write = writers[choices.suffix_of(output, writers)]
+    chosen = choices.choose_frames(trajectory, frames, times)
+    in_order = range(len(trajectory)) if chosen is None else sorted(set(chosen.tolist()))
+    with choices.producing(output) as partial:
+        write(partial, BlobSeries(trajectory, wrap), in_order)

@@ -1,0 +1,46 @@
+"""The examples of the manual's pages on Python and on results, run as they are written.
+
+A block whose first line is a comment such as `# case.toml` is saved under that name. Other blocks
+of Python are run, and so is each line of a block of shell.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from tests.commands import hpcartic_command
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+FILE_NAME = re.compile(r"# (\w+\.(?:py|toml))\n")
+
+
+@pytest.mark.parametrize("pages", [["tutorial.md", "results.md"], ["python.md"]], ids="+".join)
+def test_the_examples_run(pages, tmp_path, monkeypatch, request):
+    monkeypatch.chdir(tmp_path)
+    for page in pages:
+        namespace, blocks = {}, BLOCK.findall((DOCS / page).read_text(encoding="utf-8"))
+        assert len(blocks) > 3
+        for language, text in blocks:
+            if name := FILE_NAME.match(text):
+                Path(name[1]).write_text(text)
+            elif language == "python":
+                exec(compile(text, page, "exec"), namespace)
+            elif language == "sh":
+                for line in text.splitlines():
+                    run_line(shlex.split(line), request)
+
+
+def run_line(words, request):
+    match words:
+        case ["hpcartic", *arguments]:
+            assert hpcartic_command(*arguments) == 0, words
+        case ["mpiexec", "-n", ranks, "python", *arguments]:
+            request.getfixturevalue("mpiexec")(ranks, *arguments)
+        case _:
+            pytest.fail(f"cannot run {words}")
+    if "-o" in words:
+        assert Path(words[words.index("-o") + 1]).exists()
