@@ -13,7 +13,7 @@ MPIEXEC := env OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_p
 DEMO := $(VENV)/bin/hpcartic run inputs/bacteria_suspension.toml -o runs/demo --overwrite \
   --set time.steps=20
 
-.PHONY: setup test-setup demo lint test sanitize clean
+.PHONY: setup test-setup demo lint test slurm-test sanitize clean
 .NOTPARALLEL:
 
 setup:
@@ -36,6 +36,11 @@ lint: test-setup
 
 test: lint
 	$(PYTHON_MODULE) pytest
+
+# The scripts of jobs/, on a private one-node SLURM that this starts and stops: see docs/clusters.md.
+slurm-test:
+	@scripts/setup.sh slurm
+	$(PYTHON_MODULE) pytest tests/slurm/check_jobs.py
 
 # The tests of the compiled core, under AddressSanitizer and UBSan, in an environment of their own.
 # A processor with AVX2 but no AVX-512 also runs the 512-bit code here, on narrower registers.

@@ -3,6 +3,7 @@
 #
 #   scripts/setup.sh        what a run needs
 #   scripts/setup.sh test   also the linters, pytest, and the FFT on an OpenCL device
+#   scripts/setup.sh slurm  what a run needs, pytest, and the daemons of a private SLURM
 #
 #   VENV=FOLDER    where the environment goes (.venv)
 #   PYTHON=PROGRAM the interpreter for a new environment
@@ -200,7 +201,7 @@ build_core() {
     pip_install --no-build-isolation --no-deps --config-settings "build-dir=$venv/build" --editable .
 }
 
-[[ $goal == run || $goal == test ]] || fail "unknown goal '$goal': give 'test', or nothing"
+[[ $goal =~ ^(run|test|slurm)$ ]] || fail "unknown goal '$goal': give 'test', 'slurm' or nothing"
 mkdir -p "$venv"
 if have flock; then exec 9>"$venv/.lock" && { flock 9 || true; }; fi
 
@@ -214,6 +215,9 @@ install_mpi
 if [[ $goal == test ]]; then
   once install_test_tools pyproject.toml
   install_device_fft
+elif [[ $goal == slurm ]]; then
+  once install_test_tools pyproject.toml
+  apt_install slurmctld slurmd slurm-client munge libpmix-dev
 fi
 mapfile -t sources < <(find cpp -type f | sort)
 once build_core pyproject.toml CMakeLists.txt "${sources[@]}"

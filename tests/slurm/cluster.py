@@ -75,7 +75,7 @@ def private_cluster(environment):
     environment["PATH"] += ":/usr/sbin:/sbin"
     for program in ("munged", "slurmctld", "slurmd", "sbatch"):
         assert shutil.which(program, path=environment["PATH"]), (
-            f"{program} is missing; on Debian, install the packages that docs/clusters.md lists"
+            f"{program} is missing; on Debian, install slurmctld, slurmd, slurm-client and munge"
         )
     # NoInAddrAny makes the daemons listen on the address of the machine's own name.
     host = socket.gethostname()
