@@ -58,7 +58,8 @@ class Simulation:
     Args:
         comm: The ranks; by default this process alone.
         forces: Forces besides those that the problem describes.
-        snapshot: A state to go on from, the same on every rank; by default the problem's start.
+        snapshot: A state to go on from; by default the problem's start. Ranks other than the root
+            need only its `outline`.
     """
 
     def __init__(
@@ -233,12 +234,12 @@ class Simulation:
                 [each["poses"][..., :3].mean(axis=1) for each in columns],
                 [np.full(len(c["poses"]), float(len(p.assembly.blobs))) for p, c in pairs],
             )
-        layout = self._layout(owners)
-        own = [
-            {name: column[group.copies] for name, column in each.items()}
-            for group, each in zip(layout.groups, columns, strict=True)
-        ]
-        return State.from_columns(snapshot.step_number, layout, own)
+        own = []
+        for each, owner in zip(columns, owners, strict=True):
+            dealt = np.arange(len(owner) if self.comm.is_root else 0)
+            rows = {name: column[: len(dealt)] for name, column in each.items()}
+            own.append(migrate(self.comm, dealt, rows, owner[dealt]))
+        return State.from_columns(snapshot.step_number, self._layout(owners), own)
 
     def _repartition(self) -> None:
         """Deal the assemblies out again, by where they are and by the work counted for them."""

@@ -25,6 +25,14 @@ class Snapshot:
     ranks: int
     populations: list[Columns]
 
+    def outline(self) -> "Snapshot":
+        """Leave out the rows of the large arrays, which the root deals out to their owners."""
+        populations = [
+            {name: rows if name in ("poses", "owner") else rows[:0] for name, rows in each.items()}
+            for each in self.populations
+        ]
+        return Snapshot(self.step_number, self.ranks, populations)
+
 
 @dataclass(frozen=True, eq=False)
 class State:

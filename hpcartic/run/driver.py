@@ -85,7 +85,7 @@ def run(
             )
             return finished
 
-        simulation = Simulation(problem, comm, snapshot=comm.broadcast(_snapshot(start)))
+        simulation = Simulation(problem, comm, snapshot=_snapshot(start, comm))
         stop.arm()
         output = Output(case, problem, folder, legacy, start) if comm.is_root else None
         with comm.together():
@@ -127,10 +127,12 @@ def _finished_summary(case: Case, folder: RunFolder, start: Start) -> Summary | 
     return None
 
 
-def _snapshot(start: Start) -> Snapshot | None:
-    if (saved := start.checkpoint) is None:
-        return None
-    return Snapshot(saved.step, saved.ranks, [dict(arrays) for arrays in saved.populations])
+def _snapshot(start: Start, comm: Communicator) -> Snapshot | None:
+    whole = None
+    if (saved := start.checkpoint) is not None:
+        whole = Snapshot(saved.step, saved.ranks, [dict(arrays) for arrays in saved.populations])
+    outline = comm.broadcast(whole and whole.outline())
+    return whole or outline
 
 
 def _react(number: int, output: Output, reporter: Reporter) -> None:

@@ -124,6 +124,7 @@ def write_plot(path: Path, points: list[Point], weak: bool) -> None:
     size = f"{first.blobs // first.ranks:,} blobs a rank" if weak else f"{first.blobs:,} blobs"
     threads = f"{first.threads} thread{'s' * (first.threads > 1)} a rank"
     figure.suptitle(f"{'Weak' if weak else 'Strong'} scaling: {size}, {threads}")
+    is_wide = not weak and ranks[-1] >= 8 * ranks[0]
     curves = {
         "time": ("seconds a step", [p.step_seconds for p in points]),
         "efficiency": ("parallel efficiency", [p.efficiency for p in points]),
@@ -136,16 +137,16 @@ def write_plot(path: Path, points: list[Point], weak: bool) -> None:
         axes[name].set_xticks(ranks, map(str, ranks))
         axes[name].set_xticks([], minor=True)
         axes[name].grid(alpha=0.3)
-        if weak or name != "time":
+        if name != "time" or not is_wide:
             axes[name].set_ylim(0, 1.1 * max(values) or 1)
     ideal = [first.step_seconds * (1 if weak else first.ranks / count) for count in ranks]
     axes["time"].plot(ranks, ideal, "--", color="grey", label="ideal", zorder=1)
     axes["time"].legend(frameon=False)
-    if not weak:
+    if is_wide:
         axes["time"].set_yscale("log")
         axes["time"].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes["time"].yaxis.set_major_formatter("{x:g}")
-        axes["time"].yaxis.set_minor_formatter("{x:g}" if ideal[0] < 4 * ideal[-1] else "")
+        axes["time"].yaxis.set_minor_formatter("")
     axes["efficiency"].yaxis.set_major_formatter(PercentFormatter(1))
     axes["bytes"].yaxis.set_major_formatter(EngFormatter("B"))
     _draw_phases(axes["phases"], points)
