@@ -2,6 +2,7 @@
 
 import ast
 import warnings
+import zlib
 from pathlib import Path
 
 from hpcartic.errors import InputError
@@ -11,6 +12,8 @@ from hpcartic.io.legacy.schemes import Scheme
 from hpcartic.io.text import read_text, warn
 
 _OUR_WAY = "hpcartic takes forces and slip of your own as Python functions (docs/migrating.md)"
+# Users also edit the original's own module of force laws, or keep an edited copy by their input.
+_CHECKSUM_AS_SHIPPED = 0x6AC92276
 _BODY_PAIRS = {"body_body_force_torque", "calc_body_body_forces_torques_python"}
 _BLOB_PAIRS = {"blob_blob_force", "calc_blob_blob_forces_python"}
 # The original has these, and no longer calls them.
@@ -22,6 +25,12 @@ def check_user_functions(options: Options, scheme: Scheme) -> None:
     blob_forces = options.word("blob_blob_force_implementation")
     if path := _find("user_defined_functions.py", options):
         _report(path, _reliance(path, options, scheme), options)
+    path = _find("multi_bodies_functions.py", options)
+    if path and zlib.crc32(read_text(path).encode()) != _CHECKSUM_AS_SHIPPED:
+        if reliance := _unread_input(options, scheme):
+            _report(path, reliance, options)
+        else:
+            warn(f"{path} is not run, so any changes to its force laws are lost; {_OUR_WAY}")
     for library in ("numba", "pycuda"):
         if library in blob_forces and (path := _find(f"forces_{library}_user_defined.py", options)):
             _report(path, f"it replaces the blob forces of {blob_forces}", options)
@@ -52,6 +61,11 @@ def _reliance(path: Path, options: Options, scheme: Scheme) -> str | None:
         unused |= _BLOB_PAIRS
     if replaced := sorted(_replaced_functions(path) - unused):
         return f"it replaces {', '.join(replaced)}"
+    return _unread_input(options, scheme)
+
+
+def _unread_input(options: Options, scheme: Scheme) -> str | None:
+    """Name a part of the input that only a user's code could read."""
     if not scheme.rollers and any(options.numbers("omega_one_roller", 3)):
         return f"nothing else reads omega_one_roller in the scheme {scheme.name}"
     if files := [name for entry in options.bodies for name in unread_files(entry)]:

@@ -205,6 +205,14 @@ def test_user_functions_are_not_run_and_are_refused_where_they_count(load, tmp_p
     assert not (tmp_path / "ran").exists()
 
 
+def test_an_edited_copy_of_the_originals_force_laws_counts_as_user_functions(load, tmp_path):
+    (tmp_path / "multi_bodies_functions.py").write_text("def bodies_external_force_torque(): ...")
+    with pytest.warns(InputWarning, match="changes to its force laws are lost"):
+        load(FREE)
+    with pytest.raises(InputError, match="nothing else reads omega_one_roller"):
+        load(f"{FREE}omega_one_roller 0 1 0")
+
+
 TOKENS = [
     "",
     "0",
