@@ -30,6 +30,8 @@ _LOOKALIKES = {
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _COMMA_IN_NUMBER = re.compile(r"[+-]?[\d.]*\d,\d+([ed][+-]?\d+)?", re.IGNORECASE)
+# What spreadsheets and Windows' C library write for a failed number would pass for a comment.
+_FAILED_NUMBER = re.compile(r"#(DIV/0!|N/A\b|VALUE!|REF!|NUM!|NAME\?|(?<=1\.#)(INF|IND|[QS]NAN))")
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 _FIELD_GAP = re.compile(r"\s*;\s*|(?<![,\s])\s+(?![,\s])")
 
@@ -202,6 +204,12 @@ class Lines:
 
 def read_lines(path: Path) -> Lines:
     """Read a file in which `#` starts a comment. A row of bare separators counts as blank."""
-    rows = [row.partition("#")[0].strip() for row in read_text(path).split("\n")]
+    text = read_text(path)
+    for failure in _FAILED_NUMBER.finditer(text):
+        start = text.rfind("\n", 0, failure.start()) + 1
+        if "#" not in text[start : failure.start()]:
+            line = text.count("\n", 0, start) + 1
+            raise InputError(f"{path}, line {line}: '{failure[0]}' is not a finite number")
+    rows = [row.partition("#")[0].strip() for row in text.split("\n")]
     numbers = [number for number, row in enumerate(rows, 1) if row.strip(',;" \t')]
     return Lines(path, [rows[number - 1] for number in numbers], numbers)

@@ -19,6 +19,7 @@ from hpcartic.io.text import (
     warn,
 )
 
+_BLOCK_ROWS = 10_000
 _COUNTED_SUFFIXES = (".vertex", ".clones", ".slip", ".config")
 
 
@@ -108,31 +109,39 @@ def _counted_rows(lines: Lines, layout: Layout) -> Lines:
 
 
 def _parse_rows(lines: Lines, layout: Layout) -> Floats:
-    if not lines:
-        return np.empty((0, layout.widths[0]))
-    table = _parse_quickly(lines.texts)
-    if table is not None and table.shape[1] in layout.widths and np.isfinite(table).all():
-        return table
-    rows: list[list[float]] = []
-    for index, text in enumerate(lines.texts):
-        with located(lines.where(index)):
-            fields = split_fields(text)
-            widths = (len(rows[0]),) if rows else layout.widths
-            if len(fields) not in widths:
-                raise InputError(_wrong_width(text, len(fields), widths[0], layout))
-            rows.append([to_number(field) for field in fields])
-    return np.array(rows)
+    """Parse block by block, so that one odd row does not slow a whole file down."""
+    blocks, widths = [], layout.widths
+    for first in range(0, len(lines), _BLOCK_ROWS):
+        part = lines[first : first + _BLOCK_ROWS]
+        block = _parse_quickly(part.texts)
+        if block is None or block.shape[1] not in widths or not np.isfinite(block).all():
+            block = _parse_carefully(part, widths, layout)
+        blocks.append(block)
+        widths = (block.shape[1],)
+    return np.concatenate(blocks) if blocks else np.empty((0, widths[0]))
 
 
 def _parse_quickly(texts: list[str]) -> Floats | None:
     """Read at NumPy's speed what has one kind of separator throughout; else give None."""
-    separator = next((mark for mark in ";," if mark in texts[0]), None)
-    if "d" in texts[0].lower():
-        texts = [text.lower().replace("d", "e") for text in texts]
+    plain = "\n".join(texts).replace("D", "e").replace("d", "e").replace('"', "")
+    rows = [row.rstrip(",; \t") for row in plain.split("\n")]
+    separator = next((mark for mark in ";," if mark in rows[0]), None)
     try:
-        return np.loadtxt(texts, delimiter=separator, comments=None, ndmin=2)
+        return np.loadtxt(rows, delimiter=separator, comments=None, ndmin=2)
     except ValueError:
         return None
+
+
+def _parse_carefully(lines: Lines, widths: tuple[int, ...], layout: Layout) -> Floats:
+    rows = []
+    for index, text in enumerate(lines.texts):
+        with located(lines.where(index)):
+            fields = split_fields(text)
+            if len(fields) not in widths:
+                raise InputError(_wrong_width(text, len(fields), widths[0], layout))
+            rows.append([to_number(field) for field in fields])
+            widths = (len(fields),)
+    return np.array(rows)
 
 
 def _wrong_width(text: str, found: int, width: int, layout: Layout) -> str:

@@ -66,6 +66,8 @@ def test_messy_files_give_the_clean_result(read, content):
         ("0.5 0 0\n1 1 1\n", r"line 1: the number of rows: expected a whole number"),
         ("2\n0 0 0\n\n1 1\n", r"line 4: expected 3 numbers \(x y z\), but '1 1' has 2"),
         ("2\n0 0 0\n1 nan 1\n", r"line 3: 'nan' is not a finite number"),
+        ("1\n0 0 -1.#IND00\n", r"line 2: '#IND' is not a finite number"),
+        ("1 # no #N/A\n#DIV/0!,0,0\n0,0,0", r"line 2: '#DIV/0!' is not a finite number"),
         ("1\n0 1e999 0\n", r"line 2: '1e999' is not a finite number"),
         ("1\nO.5 0 0\n", r"line 2: expected a number, not 'O.5'"),
         ("1\n0,,0\n", r"line 2: expected a number, not an empty field"),
@@ -84,6 +86,13 @@ def test_poses_past_the_count_are_left_out_with_a_warning(read):
         assert len(read(f"2 0 0 0 0 0 0\n{row * 3}", POSES, "a.clones")) == 2
     with pytest.raises(InputError, match="first line must hold the number of rows"):
         read(row * 3, POSES, "a.clones")
+
+
+def test_a_long_file_is_read_whole_and_its_last_line_is_checked(read):
+    rows = np.arange(75_000.0).reshape(-1, 3)
+    assert np.array_equal(read(format_table(rows)), rows)
+    with pytest.raises(InputError, match="line 25001: expected 3 numbers"):
+        read(format_table(rows)[:-1] + " 1")
 
 
 def test_other_files_need_no_count(read):

@@ -13,7 +13,7 @@ from hpcartic.io.case.schema import Case
 from hpcartic.io.text import located, read_text, shown
 
 _TOML_LINE = re.compile(r"^[ \t]*(\[\[?[ \t]*population|population[ \t]*=)", re.MULTILINE)
-_WINDOWS_PATH = re.compile(r'"((?:[\w .:~-]*\\)+[\w .-]+\.[A-Za-z]\w*)"')
+_WINDOWS_PATH = re.compile(r'"((?:[\w .:~-]*\\(?!u[0-9a-fA-F]{4}))+[\w .-]+\.[A-Za-z]\w*)"')
 
 
 def load_case(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Case:
