@@ -9,8 +9,8 @@ from hpcartic.solver.block_plan import Choice, choose_blocks
 from hpcartic.solver.links import DENSE_ROWS
 from hpcartic.solver.unknowns import load_slots
 
-# In bytes, fitted to the peak resident size of runs that take about 20 iterations a solve.
-_PROGRAM = 1.3e8
+# In bytes, fitted to the peak resident size of solves on one rank, with PETSc.
+_PROGRAM = 1.7e8
 _FOR_EVERY_BODY = 150  # of all ranks
 _FOR_AN_UNKNOWN = 400
 _FOR_A_SPARSE_ROW = 3000

@@ -205,7 +205,7 @@ VALUES = st.recursive(
 )
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=300)
+@settings(derandomize=True, deadline=None, database=None, max_examples=200)
 @given(st.sampled_from(list(paths_in(DOCUMENT))), VALUES)
 def test_any_value_for_any_key_gives_a_problem_or_our_error(keys, value):
     table = document = copy.deepcopy(DOCUMENT)

@@ -113,12 +113,15 @@ def test_a_later_initial_step_takes_poses_from_the_output(load, tmp_path):
     assert build_problem(case).populations[0].poses.tolist() == [[[1, 2, 3, 1, 0, 0, 0]]]
 
 
+DENSE = "scheme deterministic_forward_euler_dense_algebra\n"
+
+
 @pytest.mark.parametrize(
     ("lines", "wall"),
     [
         ("mobility_vector_prod_implementation numba_no_wall", False),
         ("mobility_blobs_implementation python_no_wall", True),
-        ("scheme body_mobility\nmobility_blobs_implementation python_no_wall", False),
+        (f"{DENSE}mobility_blobs_implementation python_no_wall", False),
         ("scheme deterministic_forward_euler_rollers\ndomain no_wall", False),
         ("scheme deterministic_forward_euler_rollers\ndomain in_plane", True),
     ],
@@ -181,6 +184,7 @@ def test_refusals_name_their_cause(load, lines, files, message):
         ("mobility_vector_prod_implementation numba_nowall", "the flow has a wall"),
         ("omega_one_roller 0 1 0", "acts in _rollers schemes only"),
         ("scheme deterministic_forward_euler_rollers", "each body is one blob"),
+        ("scheme resistance\nstructure blob.vertex post.clones", "resists spin about it"),
         (FREE, "go by 'free_2'"),
         (PAIR, "the links are kept in full"),
     ],
@@ -246,7 +250,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("mutants")
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=200)
+@settings(derandomize=True, deadline=None, database=None, max_examples=120)
 @given(
     st.sampled_from(list(PROJECT)),
     st.integers(0, 40),

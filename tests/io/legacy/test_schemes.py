@@ -59,6 +59,12 @@ def test_a_converted_case_gives_the_same_trajectory_to_the_last_bit(tmp_path):
         assert (tmp_path / "toml" / name).read_text() == (tmp_path / "legacy" / name).read_text()
 
 
+def test_a_case_in_format_1_keeps_its_meaning(tmp_path):
+    run(load_case(SCHEMES / "linked_rollers.toml"), tmp_path)
+    name = "linked_rollers.pair.config"
+    assert numbers_in(tmp_path / name) == pytest.approx(numbers_in(SCHEMES / "expected" / name))
+
+
 def test_a_run_goes_on_from_its_own_output_with_initial_step(tmp_path, monkeypatch):
     shutil.copytree(SCHEMES, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
