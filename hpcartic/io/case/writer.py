@@ -15,6 +15,7 @@ from hpcartic.io import atomic
 from hpcartic.io.case.document import to_plain
 from hpcartic.io.case.schema import Case
 from hpcartic.io.text_tables import format_table
+from hpcartic.model.user import PythonFile
 
 _WIDTH = 100
 _MOST_INLINE_ROWS = 4
@@ -44,6 +45,22 @@ def save_case(case: Case, path: Path, comment: str = "", overwrite: bool = False
     return [path, *tables.texts]
 
 
+@dataclass(frozen=True)
+class _Parameters:
+    """The arguments of a user's function, which may have any names and may tell 1.0 from 1."""
+
+    values: Any
+
+    def __str__(self) -> str:
+        values = self.values.tolist() if isinstance(self.values, np.ndarray) else self.values
+        if isinstance(values, dict):
+            pairs = (f"{_inline(key)} = {_Parameters(entry)}" for key, entry in values.items())
+            return f"{{ {', '.join(pairs)} }}"
+        if isinstance(values, list):
+            return f"[{', '.join(str(_Parameters(entry)) for entry in values)}]"
+        return repr(values) if isinstance(values, float) else _inline(values)
+
+
 @dataclass
 class _Tables:
     """The files that go with a case. Equal tables share one."""
@@ -54,6 +71,12 @@ class _Tables:
 
     def set_apart(self, value: Any, key: str, population: str) -> Any:
         """Replace each array in a document by a list, or by the name of a file."""
+        if isinstance(value, PythonFile):
+            if not value.path:
+                raise InputError(f"a stored case does not say where its {value.name} is")
+            return os.path.relpath(value.path, self.case_path.parent)
+        if key == "parameters":
+            return _Parameters(value)
         if isinstance(value, dict):
             owner = value["name"] if key == "population" else population
             names = sorted(value, key=lambda name: name not in _FIRST_KEYS)
@@ -107,6 +130,8 @@ def _lines(table: dict[str, Any], path: str) -> Iterator[str]:
 
 
 def _inline(value: Any) -> str:
+    if isinstance(value, _Parameters):
+        return str(value)
     if isinstance(value, dict):
         if value.keys() == {"type"}:
             return _inline(value["type"])

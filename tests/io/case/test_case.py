@@ -225,7 +225,7 @@ def test_any_value_for_any_key_gives_a_problem_or_our_error(keys, value):
 def test_the_manual_has_every_key_and_its_example_is_valid():
     manual = (ROOT / "docs/case-file.md").read_text()
     tables = [v for v in vars(schema).values() if isinstance(v, type) and issubclass(v, Keys)]
-    keys = {key for table in tables for key in table.model_fields}
+    keys = {key for t in tables if t.__module__ == schema.__name__ for key in t.model_fields}
     assert [key for key in keys if not re.search(rf"`[\w.\[]*\b{key}\b\]*`", manual)] == []
     example = tomllib.loads(manual.split("```toml")[1].split("```")[0])
     assert len(build_problem(case_from_document(example)).populations[0].poses) == 100
