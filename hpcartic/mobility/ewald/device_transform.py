@@ -15,7 +15,7 @@ from pyvkfft.opencl import VkFFTApp
 from hpcartic.arrays import Floats
 from hpcartic.errors import RunError
 from hpcartic.mobility.ewald.devices import Device
-from hpcartic.mobility.ewald.grid import Grid, Modes
+from hpcartic.mobility.ewald.grid import KEPT_WEIGHTS, Grid, Modes
 from hpcartic.mobility.ewald.splitting import Splitting
 from hpcartic.mobility.ewald.window import Window
 
@@ -56,6 +56,8 @@ class DeviceTransform:
         """Turn the transformed loads into the motion of blobs, or of points."""
         with self._explaining_failures():
             if (splitting, window) not in self._weights:
+                if len(self._weights) == KEPT_WEIGHTS:
+                    self._weights.clear()
                 weights = self._modes.weights(splitting, window)
                 self._weights[splitting, window] = self._upload(weights)
             self._kernels["scale_modes"](

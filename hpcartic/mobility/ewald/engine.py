@@ -56,12 +56,11 @@ class EwaldEngine:
     def set_positions(self, positions: Floats) -> None:
         geometry, comm = self._geometry, self._comm
         self._positions = wrap(positions, geometry.period)
-        self._count = int(comm.sum(len(positions)))
-        accuracy = self._accuracy(self._tolerance)
-        planes = self._fixed_planes or tuning.choose_planes(
-            geometry, accuracy, self._positions, comm
+        self._plan = tuning.choose_plan(
+            geometry, self._tolerance, self._positions, comm, self._fixed_planes
         )
-        grid = Grid.over(geometry.period, planes)
+        accuracy = self._accuracy(self._tolerance)
+        grid = Grid.over(geometry.period, self._plan.planes)
         if self._wave is None or self._wave.grid != grid:
             self._wave = None  # frees the old grid before the new one is made
             self._wave = WaveSpace(grid, self._transform(grid), comm)
@@ -108,7 +107,7 @@ class EwaldEngine:
         return motion
 
     def _accuracy(self, tolerance: float) -> tuning.Accuracy:
-        return tuning.accuracy_for(self._geometry, tolerance, self._count)
+        return tuning.accuracy_for(tolerance, self._plan.margin)
 
     def _real_space(self, targets: Floats, accuracy: tuning.Accuracy) -> RealSpace:
         reach = accuracy.splitting(self._geometry.blob_radius, self.grid).reach

@@ -19,6 +19,9 @@ from hpcartic.mobility.ewald.window import Window
 _OVERSAMPLING = 1.2
 _MIN_NODES = (4, 4, MAX_WIDTH)
 
+# A solve needs a table of weights for each decade of its tolerances.
+KEPT_WEIGHTS = 16
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -95,6 +98,8 @@ class Modes:
         The mode k = 0 is dropped: a mean pressure gradient balances the net force.
         """
         if (splitting, window) not in self._weights:
+            if len(self._weights) == KEPT_WEIGHTS:
+                self._weights.clear()
             grid = self._grid
             weights = splitting.screen(self._lengths) / math.prod(grid.sides)
             weights /= np.where(self._lengths > 0, self._lengths**2, np.inf)

@@ -6,7 +6,7 @@ grids form a coarse ladder, so that the choice seldom changes as the blobs move.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -20,11 +20,17 @@ from hpcartic.mobility.ewald.splitting import Splitting
 from hpcartic.mobility.ewald.window import Window
 from hpcartic.parallel.communicator import Communicator
 
-# The relative error reaches 3 c exp(-c) on lattices with equal loads, and is mostly far less.
+# The relative error reaches 3 c exp(-c) on open lattices with equal loads, and is mostly far less.
 _ERROR_FACTOR = 8.0
 # Among few blobs the spin due to forces can rest on one pair near the cut-off, and be ten times as
 # far out. A margin costs little there.
 _FEW_BLOBS = 1000
+_FEW_BLOBS_MARGIN = 8
+# In a crowded lattice or sheet under equal loads the neighbours' errors add up, while the backflow
+# cancels most of the velocity. The margin for that is this much of neighbours * radius / reach,
+# or of the volume fraction, whichever gives more.
+_CROWDING_MARGIN = 0.25
+_FILLING_MARGIN = 16
 _LOOSEST = 1e-2
 _TIGHTEST = 1e-14
 
@@ -53,37 +59,52 @@ class Accuracy:
         return Splitting(blob_radius, grid.bandwidth, self.sharpness)
 
 
-@lru_cache(maxsize=64)
-def accuracy_for(geometry: Geometry, tolerance: float, blobs: int) -> Accuracy:
-    """Solve factor c exp(-c) = tolerance for the sharpness c, and match the window to it."""
-    # The backflow slows a dense suspension under equal loads, so the same error counts for more.
-    filling = blobs * 4 / 3 * math.pi * math.prod(geometry.blob_radius / s for s in geometry.period)
-    aim = min(tolerance, _LOOSEST) / max(10 if blobs < _FEW_BLOBS else 1, 1 + 6 * filling)
+@dataclass(frozen=True)
+class Plan:
+    """A grid, as its planes, and the power of two by which the tolerance is tightened on it."""
+
+    planes: int
+    margin: int
+
+
+@lru_cache(maxsize=128)
+def accuracy_for(tolerance: float, margin: int) -> Accuracy:
+    """Solve factor c exp(-c) = tolerance / margin for the sharpness c, and match the window."""
+    aim = max(min(tolerance, _LOOSEST) / margin, _TIGHTEST)
     sharpness = 10.0
     for _ in range(4):
-        sharpness = math.log(_ERROR_FACTOR * sharpness / max(aim, _TIGHTEST))
+        sharpness = math.log(_ERROR_FACTOR * sharpness / aim)
     width = math.ceil((sharpness + 1.2) / 2.3)
     return Accuracy(sharpness, Window(min(max(width, MIN_WIDTH), MAX_WIDTH)))
 
 
-def choose_planes(
-    geometry: Geometry, accuracy: Accuracy, positions: Floats, comm: Communicator
-) -> int:
-    """Pick the cheapest grid for these wrapped positions, as its planes. Collective."""
+def choose_plan(
+    geometry: Geometry,
+    tolerance: float,
+    positions: Floats,
+    comm: Communicator,
+    planes: int | None = None,
+) -> Plan:
+    """Pick the cheapest plan for these wrapped positions, or the one with these planes.
+
+    Collective. The root decides, from a sample of all the blobs.
+    """
     counts = comm.stack(len(positions))
     total = int(counts.sum())
     size = min(total, math.isqrt(total) + 64, _LARGEST_SAMPLE)
     rows = np.random.default_rng(0).choice(total, size, replace=False) - counts[: comm.rank].sum()
     sample = comm.gather(positions[rows[(rows >= 0) & (rows < len(positions))]])
-    planes = _cheapest(geometry, accuracy, total, sample)[0] if comm.is_root else 0
-    return int(comm.max(planes))
+    plan = Plan(0, 0)
+    if comm.is_root:
+        plan, _ = _cheapest(geometry, tolerance, total, sample, [planes] if planes else _ladder())
+    return Plan(*comm.max([plan.planes, plan.margin]).tolist())
 
 
 def uniform_seconds(geometry: Geometry, tolerance: float, blobs: int) -> float:
     """Estimate the time of a product with forces on evenly spread blobs."""
-    accuracy = accuracy_for(geometry, tolerance, blobs)
-    seconds = _cheapest(geometry, accuracy, blobs, np.empty((0, 3)))[1]
-    return seconds + blobs * accuracy.window.width**3 * _WINDOW_NODE_SECONDS
+    plan, seconds = _cheapest(geometry, tolerance, blobs, np.empty((0, 3)), _ladder())
+    width = accuracy_for(tolerance, plan.margin).window.width
+    return seconds + blobs * width**3 * _WINDOW_NODE_SECONDS
 
 
 def window_work(window: Window) -> float:
@@ -92,27 +113,41 @@ def window_work(window: Window) -> float:
 
 
 def _cheapest(
-    geometry: Geometry, accuracy: Accuracy, blobs: int, sample: Floats
-) -> tuple[int, float]:
-    """Give the planes and seconds of the grid that best balances transforms against pairs."""
-    period = np.array(geometry.period)
+    geometry: Geometry, tolerance: float, blobs: int, sample: Floats, ladder: Iterable[int]
+) -> tuple[Plan, float]:
+    """Give the plan that best balances transforms against pairs, and their seconds."""
+    radius, period = geometry.blob_radius, np.array(geometry.period)
     distances = _sorted_distances(sample, period)
-    best = (0, math.inf)
-    for planes in _ladder():
-        grid = Grid.over(geometry.period, planes)
-        seconds = _NODE_SECONDS * grid.size
-        too_large = grid.size > max(_NODES_PER_BLOB * blobs, _NODES_ALWAYS_ALLOWED)
-        if seconds > best[1] or too_large:
-            break
-        reach = accuracy.splitting(geometry.blob_radius, grid).reach
+
+    def neighbours(reach: float) -> float:
         # Two close pairs in the sample may be chance, and would stand for a great many.
         close = max(int(np.searchsorted(distances, reach)) - 2, 0) / max(len(distances), 1)
         images = np.maximum(1.6 * reach / period, 1).prod()
-        share = max(4 / 3 * math.pi * (reach / period).prod(), close * images)
+        return blobs * float(max(4 / 3 * math.pi * (reach / period).prod(), close * images))
+
+    filling = blobs * 4 / 3 * math.pi * (radius / period).prod()
+    few = _FEW_BLOBS_MARGIN if blobs < _FEW_BLOBS else 1
+    least_margin = _power_of_two_above(max(few, _FILLING_MARGIN * filling))
+    best = (Plan(0, 0), math.inf)
+    for planes in ladder:
+        grid = Grid.over(geometry.period, planes)
+        seconds = _NODE_SECONDS * grid.size
+        too_large = grid.size > max(_NODES_PER_BLOB * blobs, _NODES_ALWAYS_ALLOWED)
+        if best[0].planes and (seconds > best[1] or too_large):
+            break
+        reach = accuracy_for(tolerance, least_margin).splitting(radius, grid).reach
+        crowding = _CROWDING_MARGIN * neighbours(reach) * radius / reach
+        margin = _power_of_two_above(max(crowding, least_margin))
+        reach = accuracy_for(tolerance, margin).splitting(radius, grid).reach
         terms = 0.55 * grid.bandwidth * reach
-        seconds += share * blobs**2 * (_PAIR_SECONDS + _TERM_SECONDS * terms)
-        best = min(best, (planes, seconds), key=lambda choice: choice[1])
+        seconds += blobs * neighbours(reach) * (_PAIR_SECONDS + _TERM_SECONDS * terms)
+        if seconds < best[1]:
+            best = (Plan(planes, margin), seconds)
     return best
+
+
+def _power_of_two_above(value: float) -> int:
+    return 1 << math.ceil(math.log2(value))
 
 
 def _ladder() -> Iterator[int]:

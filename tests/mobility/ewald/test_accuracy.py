@@ -67,6 +67,16 @@ def test_a_settling_lattice_moves_as_one_blob_in_its_cell(spacing, tolerance):
     assert error(velocities, one_blob_mobility(spacing) * forces) < tolerance / 2
 
 
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-8])
+def test_a_sheet_pushed_through_a_tall_box(tolerance):
+    """The box is nearly empty, yet each blob is crowded, and hardly moves."""
+    positions = 2.0 * np.indices((34, 34, 1)).reshape(3, -1).T
+    forces = np.tile([0.0, 0.0, 1.0], (len(positions), 1))
+    cell = engine_at(positions[:1], (2, 2, 2000), 1e-11).apply(forces[:1], 1e-11)
+    velocities = engine_at(positions, (68, 68, 2000), tolerance).apply(forces, tolerance)
+    assert error(velocities, cell * forces) < tolerance / 2
+
+
 @pytest.mark.parametrize("name", ["dilute", "dense", "clump on a corner"])
 def test_each_block_is_accurate_on_its_own(name):
     """In SI units the spins are all of the norm, even if forces alone cause them."""

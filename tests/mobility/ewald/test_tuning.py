@@ -13,8 +13,7 @@ from tests.mobility.ewald.cases import engine_at, random_loads, scattered
 
 def planes_for(positions, side, tolerance=1e-6):
     geometry = Geometry(1.0, False, (side, side, side))
-    accuracy = tuning.accuracy_for(geometry, tolerance, len(positions))
-    return tuning.choose_planes(geometry, accuracy, positions - side / 2, Communicator())
+    return tuning.choose_plan(geometry, tolerance, positions - side / 2, Communicator()).planes
 
 
 @pytest.mark.parametrize("sharpness", [9, 20, 38])
