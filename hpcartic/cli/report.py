@@ -76,7 +76,7 @@ def closing(summary: Summary) -> list[str]:
         lines.append(", ".join(facts))
     where = f"at step {summary['step']} (t = {summary['time']:g}) after {duration(total)}"
     if summary["status"] == "stopped":
-        ending = f"stopped by {summary['reason']} {where}; go on with --resume"
+        ending = f"stopped by {summary['reason']} {where}; go on with --resume or restart"
     else:
         ending = f"{summary['status']} {where}"
     return ["time by phase", *lines, ending]

@@ -78,6 +78,8 @@ def run(
                     overwrite=overwrite,
                 )
                 finished = _finished_summary(case, folder, start)
+                if finished is None:
+                    _check_not_past_the_end(case, start)
         if (finished := comm.broadcast(finished)) is not None:
             reporter.notice(
                 f"the run in {folder.path} has finished, at step {finished['step']}; "
@@ -127,6 +129,14 @@ def _finished_summary(case: Case, folder: RunFolder, start: Start) -> Summary | 
     return None
 
 
+def _check_not_past_the_end(case: Case, start: Start) -> None:
+    if start.checkpoint is not None and start.checkpoint.step > case.time.steps:
+        raise InputError(
+            f"the checkpoint is at step {start.checkpoint.step}, past the end at "
+            f"{case.time.steps}; raise time.steps, which counts from t = 0"
+        )
+
+
 def _snapshot(start: Start, comm: Communicator) -> Snapshot | None:
     whole = None
     if (saved := start.checkpoint) is not None:
@@ -141,7 +151,8 @@ def _react(number: int, output: Output, reporter: Reporter) -> None:
     if number != signal.SIGUSR1:  # which is a request, and is not followed by a kill
         output.rescue(name)
     hurry = "; press Ctrl-C again not to wait" if number == signal.SIGINT else ""
-    reporter.notice(f"{name}: stopping when this step ends{hurry}")
+    saved = f" (step {output.saved_step} is saved)" if output.saved_step >= 0 else ""
+    reporter.notice(f"{name}: stopping when this step ends{saved}{hurry}")
 
 
 def _say_how_it_starts(reporter: Reporter, start: Start, resume: bool, comm: Communicator) -> None:

@@ -43,12 +43,12 @@ class Output:
         self.has_first_frame = kept.last_frame == self._first
         frames = kept.frames + frames_due(case, self._first + self.has_first_frame)
         recorded = self._first if kept.last_step is None else kept.last_step
-        steps = kept.steps + max(case.time.steps, self._first) - recorded
+        steps = kept.steps + case.time.steps - recorded
         self._trajectory = TrajectoryWriter(
             folder.trajectory, self.document, problem.populations, frames, steps
         )
         self._lock = threading.RLock()
-        self._saved_step = self._first if start.continues else -1
+        self.saved_step = self._first if start.continues else -1
         self._summary_time = -math.inf
         self._held: tuple[Checkpoint, Summary] | None = None
 
@@ -94,7 +94,7 @@ class Output:
                 self._legacy.sync()
             self._trajectory.sync()
             write_checkpoint(self._folder.checkpoint(checkpoint.step), checkpoint)
-            self._saved_step, self._held = checkpoint.step, None
+            self.saved_step, self._held = checkpoint.step, None
             with writing(self._folder.path):
                 self._folder.remove_old_checkpoints()
 
@@ -114,7 +114,7 @@ class Output:
     def rescue(self, reason: str) -> None:
         """Write the held state now, since the process may be killed before its step ends."""
         with self._lock, suppress(HpcarticError):  # the main thread will meet and report it
-            if self._held is not None and self._held[0].step > self._saved_step:
+            if self._held is not None and self._held[0].step > self.saved_step:
                 checkpoint, summary = self._held
                 self.save(checkpoint)
                 self.summarise(summary | {"status": "stopped", "reason": reason})

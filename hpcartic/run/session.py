@@ -57,8 +57,10 @@ class Session:
         try:
             reason = self._advance()
             self._save()
-        except HpcarticError as error:
-            self._salvage(str(error))
+        except Exception as error:
+            # Other failures may be one rank's alone, and then no more can be done together.
+            if isinstance(error, HpcarticError) or self.simulation.comm.size == 1:
+                self._salvage(str(error))
             raise
         summary = self._summarise("stopped" if reason else "finished", reason)
         self.reporter.end(summary)

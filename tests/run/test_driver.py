@@ -91,6 +91,14 @@ def test_resuming_a_finished_run_changes_nothing(finished, steps):
     assert contents(finished) == before
 
 
+def test_a_failing_callback_loses_no_step(tmp_path):
+    with pytest.raises(ZeroDivisionError):
+        run(small_case(7), tmp_path, callback=lambda simulation: 0 / (3 - simulation.step_number))
+    assert checkpoint_steps(tmp_path) == [3]
+    with pytest.raises(InputError, match="past the end"):
+        run(small_case(2), tmp_path, resume=True)
+
+
 @pytest.mark.parametrize("damage", ["truncated", "flipped"])
 @pytest.mark.parametrize("steps, restart", [([7], 6), ([6, 7], 0)])
 def test_damaged_checkpoints_are_skipped(finished, reference, damage, steps, restart):
