@@ -2,10 +2,10 @@
 
     mpiexec -n 2 python benchmarks/scaling_model.py WORK TRAFFIC
 
-WORK is a scaling series of a large case with a frame at every step; its first run gives the cost of
-a blob. TRAFFIC is a weak series; only its counts are used, so its ranks may share cores. Its last
-two runs must be large enough for some rank to have neighbours on all sides: what the larger adds
-then goes to distant ranks. The two ranks of this script time a message.
+WORK is a scaling series of a large case; its first run gives the cost of a blob. TRAFFIC is a weak
+series; only its counts are used, so its ranks may share cores. Its last two runs must be large
+enough for some rank to have neighbours on all sides: what the larger adds then goes to distant
+ranks. The two ranks of this script time a message.
 """
 
 import math
@@ -16,14 +16,15 @@ from time import perf_counter
 import click
 import numpy as np
 
+from hpcartic.io.trajectory import Trajectory
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.runtime import world
 from hpcartic.run.scaling.report import collect
 from hpcartic.run.scaling.series import Series
-from hpcartic.run.summary import read_summary
 from hpcartic.solver import warm_start
 
 IMBALANCE = 0.1  # the busiest rank's excess of work
+DISK = 2e8  # bytes a second that the first rank gathers and writes
 STEPS_PER_FRAME = 10
 SECONDS_PER_CHECKPOINT = 600
 SIZES = [(blobs, ranks) for blobs in (2_000, 20_000) for ranks in (10, 100, 1000)]
@@ -34,8 +35,8 @@ class Costs:
     """What was measured. Traffic is that of the busiest rank in a step."""
 
     seconds_per_blob: float
-    frame_seconds_per_blob: float
-    checkpoint_seconds_per_blob: float
+    frame_bytes_per_blob: float
+    checkpoint_bytes_per_blob: float
     seconds_per_message: float
     blobs_per_rank: float
     near_messages: float
@@ -47,19 +48,22 @@ class Costs:
 def measure(work: Series, traffic: Series, seconds_per_message: float) -> Costs:
     """Read the costs from two series."""
     single, (*_, small, large) = collect(work)[0], collect(traffic)
-    summary = read_summary(work.run_folder(single.ranks).summary)
-    assert summary is not None
-    files = single.phase_seconds["output"] + single.phase_seconds.get("checkpoints", 0.0)
+    folder = work.run_folder(single.ranks)
+    step, checkpoint = next(iter(folder.checkpoints().items()))
     # A checkpoint is mostly the warm start, which has not reached its length in a short run.
-    growth = max(1.0, warm_start.LENGTH / summary["steps"])
-    checkpoint = growth * summary["session"]["phase_seconds"]["checkpoints"]
+    growth = max(1.0, warm_start.LENGTH / step)
+    frame = sum(
+        array[0].nbytes
+        for each in Trajectory(folder.path).populations.values()
+        for array in (each.poses, each.velocities, each.forces, each.link_forces, each.power)
+    )
     added = large.ranks - small.ranks
     messages = max(0.0, large.messages_per_rank - small.messages_per_rank) / added
     sent = max(0.0, large.bytes_per_rank - small.bytes_per_rank) / added
     return Costs(
-        seconds_per_blob=(single.step_seconds - files) * single.ranks / single.blobs,
-        frame_seconds_per_blob=single.phase_seconds["output"] / single.blobs,
-        checkpoint_seconds_per_blob=checkpoint / single.blobs,
+        seconds_per_blob=single.step_seconds * single.ranks / single.blobs,
+        frame_bytes_per_blob=frame / single.blobs,
+        checkpoint_bytes_per_blob=growth * checkpoint.stat().st_size / single.blobs,
         seconds_per_message=seconds_per_message,
         blobs_per_rank=large.blobs / large.ranks,
         near_messages=large.messages_per_rank - messages * large.ranks,
@@ -84,9 +88,9 @@ def step_seconds(
         "imbalance": work * IMBALANCE,
         "neighbours": near,
         "distant ranks": distant * ranks,
-        "files": costs.frame_seconds_per_blob * blobs * ranks / STEPS_PER_FRAME,
+        "files": costs.frame_bytes_per_blob * blobs * ranks / (DISK * STEPS_PER_FRAME),
     }
-    checkpoints = costs.checkpoint_seconds_per_blob * blobs * ranks / SECONDS_PER_CHECKPOINT
+    checkpoints = costs.checkpoint_bytes_per_blob * blobs * ranks / (DISK * SECONDS_PER_CHECKPOINT)
     parts["files"] += checkpoints * sum(parts.values())
     return parts
 
