@@ -17,6 +17,9 @@ from hpcartic.model.problem import Interactions, Population
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.simulation import Simulation, Snapshot
 
+# A frame is often looked at on another machine than the one that it was made on.
+PORTABLE = {"solver.device": None, "solver.krylov": "auto"}
+
 
 def revive(trajectory: Trajectory, frame: int, case: Case, comm: Communicator) -> Simulation:
     """Give a simulation with the flow of a frame. Collective.
@@ -84,7 +87,7 @@ def surroundings(
         sides = np.ptp(points, axis=0) + 2 * blobs.fluid.blob_radius
         margin, least_share = 0.3 + 1.2 * (sides.min() / sides.max()) ** 2, 1.4
     else:
-        margin, least_share = 0.15, 0.4
+        margin, least_share = 0.15 + 0.6 / len(sizes), 0.4
     box = region.enclosing([points], blobs.fluid, margin, least_share, limits)
     if plane is not None:
         across, place = plane

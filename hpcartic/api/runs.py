@@ -73,7 +73,7 @@ def saved_flow(
     with joined(comm) as ranks:
         with ranks.together():
             saved = trajectory if isinstance(trajectory, Trajectory) else Trajectory(trajectory)
-            case = load_case(saved.case, changes)
+            case = load_case(load_case(saved.case, flow.PORTABLE), changes)
         count = int(ranks.min(len(saved)))  # a run that goes on may show each rank another
         if not isinstance(frame, Integral) or not -count <= frame < count:
             raise InputError(f"{saved.path} has {count} frames, and no frame {frame!r}")

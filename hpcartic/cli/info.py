@@ -84,8 +84,8 @@ def _describe_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     from hpcartic.analysis.checkpoint import swimming_at
     from hpcartic.io.case import build_problem, case_from_document
 
-    # This is no place to need the device or the PETSc of the machine that the run was on.
-    case = case_from_document(checkpoint.case, ["solver.device=none", "solver.krylov=auto"])
+    # One process solves, and needs neither PETSc nor the device that the run had.
+    case = case_from_document(checkpoint.case, ["solver.device=none", "solver.krylov=scipy"])
     machine = f"{counted(checkpoint.ranks, 'rank')} x {counted(checkpoint.threads, 'thread')}"
     say(
         *_case_lines(f"checkpoint {path}", case, checkpoint.step),

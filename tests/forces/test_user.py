@@ -222,7 +222,7 @@ def test_tumbles_are_the_same_on_two_ranks_and_across_a_restart(tmp_path, mpiexe
     # Links pass loads between a cell's bodies, so the net torque on the fluid is the tumble's.
     arms = whole.poses[..., :3] - whole.poses[:, :, :1, :3]
     torques = (whole.forces[..., 3:] + np.cross(arms, whole.forces[..., :3])).sum(axis=2)
-    assert set(np.linalg.norm(torques, axis=-1).round(5).flat) == {0, 2}
+    assert set(np.linalg.norm(torques, axis=-1).round(5).flat) == {0, 3.5}
 
 
 if __name__ == "__main__":

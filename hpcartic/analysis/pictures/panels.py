@@ -22,7 +22,7 @@ View = tuple[int, int]
 
 # Room around the panels, in inches.
 _LEFT, _BELOW, _GAP, _EDGE = 0.52, 0.38, 0.12, 0.14
-_TITLE, _LEGEND, _BAR, _BAR_BESIDE, _BAR_ABOVE = 0.2, 0.22, 0.09, 0.8, 0.5
+_TITLE, _LEGEND, _BAR, _BAR_BESIDE, _BAR_ABOVE = 0.14, 0.22, 0.09, 0.8, 0.48
 _TICK_SPACING = 0.4  # inches, at least
 _TALLEST = 0.8  # of the width, unless the rows need more
 _LEAST_RADIUS = 0.5  # pixels, so that no blob vanishes
@@ -150,7 +150,7 @@ def lay_out(
     ]
     before = np.array([_LEFT * new + _GAP * (c > 0) for c, new in enumerate(new_ordinate)])
     below = np.array([_BELOW if new else 0.0 for new in new_abscissa])
-    above = np.array([_TITLE * (r in titled) + _GAP / (2 - (r > 0)) for r in range(len(rows))])
+    above = np.array([_TITLE * (r in titled) + _GAP for r in range(len(rows))])
     above += _BAR_ABOVE * (bars == "above")
     above[0] += _LEGEND * bool(legend)
     after = _BAR_BESIDE if bars == "beside" else _EDGE
@@ -198,9 +198,12 @@ def _label_axes(
 ) -> None:
     axes, exponent = panel.axes, style.common_exponent(np.abs(panel.region).max())
     axes.set(xlim=panel.region[panel.view[0]], ylim=panel.region[panel.view[1]])
-    least = _TICK_SPACING * look.dpi / panel.scale
-    steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least))
+    usual = _TICK_SPACING * look.dpi / panel.scale
     for axis, along, shown in zip((axes.xaxis, axes.yaxis), panel.view, labelled, strict=True):
+        # Labels can stand closer one above the other, which a flat panel needs to have two.
+        closest = usual / 3 if axis is axes.yaxis else usual
+        least = np.clip(np.ptp(panel.region[along]) / 4, closest, usual)
+        steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least))
         axis.set_major_locator(MultipleLocator(steps[steps >= least][0]))
         axis.set_major_formatter(style.tick_format(exponent))
         axis.set_tick_params(label1On=shown)
