@@ -166,7 +166,7 @@ void bind_fmm(nb::module_ m) {
       .def("ghost_cells", [](const Plan& plan) { return vector_of(plan.near.ghost_cells); })
       .def("work", [](const Plan& plan) { return vector_of(plan.work()); })
       .def("crowding", [](const Plan& plan) { return vector_of(plan.crowding()); })
-      .def("far_pair_count", &Plan::far_pair_count)
+      .def("budget_shares", &Plan::budget_shares)
       .def("add_own_near", &add_own_near, "loads"_a, "single"_a, "velocities"_a.noconvert())
       .def("add_ghost_near", &add_ghost_near, "points"_a, "loads"_a, "single"_a,
            "velocities"_a.noconvert())

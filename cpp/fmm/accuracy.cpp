@@ -5,12 +5,22 @@
 namespace hpcartic::fmm {
 namespace {
 
-constexpr double kSourceFactor = 4, kTargetFactor = 4;
-constexpr double kImageSource = 2, kImageTarget = 4;
-constexpr float kSingleRounding = -15;
+// Fitted so that errors stay below half the tolerance on the clouds of benchmarks/fmm_accuracy.py.
+constexpr double kTruncationFactor = 2;
+constexpr double kFaxenReach = 8;      // in blob radii
+constexpr float kImageSlowing = 0.05;  // of the rate
+constexpr float kSingleRounding = -15.4;
 constexpr float kDoubleRounding = -37;
 
 float log_of(double value) { return std::log(static_cast<float>(value)); }
+
+// A pair's error in units of the common allowance. One more order costs p^2 and gains `rate`, and
+// p goes as 1 / rate, so the total cost is least if the squared errors go as 1 / rate^3. Large
+// cells get more too, since their orders are passed on to their parts.
+double relative_allowance(float rate, int target_count) {
+  const double capped = std::min(rate, 2.5f);
+  return std::sqrt(std::sqrt(1 + target_count / 64.0) / (capped * capped * capped));
+}
 
 int order_for(const ErrorLine& line, float allowed) {
   const float order = (line.error - allowed) / line.rate;
@@ -19,21 +29,37 @@ int order_for(const ErrorLine& line, float allowed) {
 
 }  // namespace
 
-// The first degree left out dominates. It is ratio^p of the flow, less if few points lie near the
-// edge of their cell. A local loses one degree to the gradient. An image holds dipoles as strong
-// as the source times its height, which likewise cost the multipole a degree.
+// A harmonic is largest on its axis, so nothing averages out for points that line up.
+double shape_factor(double fill, double alignment) {
+  const double straightness = std::max(0.0, 2 * alignment - 1);
+  return fill * (1 + 2 * straightness * straightness);
+}
+
+// The first degree left out dominates, and is about ratio^p of the flow. Every derivative makes
+// that worse, by p over a length. A local has one, for the velocity; an image has two, times the
+// heights of source and target; the blobs' Faxen terms have two, times their radius.
 PairError pair_error(const Extent& source, const Extent& target, int target_count,
-                     const Separation& s, double image_height) {
+                     const Separation& s, bool image, double blob_radius) {
   const double targets = std::sqrt(target_count);
-  const double source_factor = kSourceFactor * (1 + kImageSource * image_height / source.radius);
-  const double target_factor = kTargetFactor * (1 + kImageTarget * image_height / s.target_gap);
-  const float source_fill = static_cast<float>(source.log_fill);
-  const float target_fill = static_cast<float>(target.log_fill);
-  const float target_rate = -log_of(s.target_ratio);
-  return {{log_of(source_factor * targets / s.source_gap) + source_fill, -log_of(s.source_ratio)},
-          {log_of(target_factor * targets / s.target_gap) + target_fill + target_rate, target_rate},
-          log_of(targets / s.distance),
-          log_of(std::min(s.source_gap, s.target_gap) / 4)};
+  const auto line = [&](const Extent& cell, double gap, double ratio, double factor) {
+    const float rate = -log_of(ratio) - (image ? kImageSlowing : 0);
+    const double faxen = kFaxenReach * blob_radius / gap;
+    const double error = kTruncationFactor * factor * (1 + faxen * faxen) * targets / gap;
+    return ErrorLine{
+        log_of(error / relative_allowance(rate, target_count)) + static_cast<float>(cell.log_shape),
+        rate};
+  };
+  const double height = image ? source.centre.z : 0;
+  const double source_factor =
+      1 + height / source.radius * (1 + 4 * target.centre.z / s.source_gap);
+  const double target_factor = (1 + 6 * height / s.target_gap) / s.target_ratio;
+  const ErrorLine from = line(source, s.source_gap, s.source_ratio, source_factor);
+  const ErrorLine to = line(target, s.target_gap, s.target_ratio, target_factor);
+  const double from_share = relative_allowance(from.rate, target_count);
+  const double to_share = relative_allowance(to.rate, target_count);
+  const double share = (from_share * from_share + to_share * to_share) / 2;
+  return {from, to, log_of(targets / (s.distance * std::sqrt(share))),
+          log_of(std::min(s.source_gap, s.target_gap) / 4), static_cast<float>(share)};
 }
 
 Orders choose_orders(const PairError& error, float strength, Allowance allowance) {

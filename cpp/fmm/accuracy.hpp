@@ -24,6 +24,7 @@ struct PairError {
   ErrorLine source, target;
   float size;         // of the flow itself, which sets the rounding error
   float spin_length;  // an error in velocity over the error in spin that goes with it
+  float share;        // of the squared budget, in squared allowances
 };
 
 struct Orders {
@@ -36,9 +37,14 @@ struct Allowance {
   float velocity, spin;
 };
 
-// `image_height` is that of the source's centre if it acts through its image, and otherwise 0.
+// How the arrangement of a cell's points scales the error of its expansions. `fill` is the rms of
+// (distance from the centre / radius)^8. `alignment` is tr(C^2) / tr(C)^2 for their second moments
+// C: 1 on a line, 1/2 in a plane and 1/3 in a ball.
+double shape_factor(double fill, double alignment);
+
+// With `image`, the source acts through its image, and the separation is from that.
 PairError pair_error(const Extent& source, const Extent& target, int target_count,
-                     const Separation& separation, double image_height);
+                     const Separation& separation, bool image, double blob_radius);
 
 Orders choose_orders(const PairError& error, float strength, Allowance allowance);
 

@@ -50,8 +50,7 @@ struct Extent {
   Vec3 centre;
   Vec3 half;
   double radius = 0;
-  // Logarithm of the rms of (distance from the centre / radius)^8: how far out the points lie.
-  double log_fill = 0;
+  double log_shape = 0;  // see `shape_factor`
 };
 
 struct Settings {

@@ -48,13 +48,9 @@ class Sorter {
 
   void add_far(const Pending& item, bool image, const Separation& s) {
     const Extent& source = sources_.all[item.source].extent;
-    const double height = image ? source.centre.z : 0;
-    far.push_back({item.shift,
-                   pair_error(source, target_->extent, target_->count, s, height),
-                   item.source,
-                   item.weight,
-                   image,
-                   {}});
+    const PairError error =
+        pair_error(source, target_->extent, target_->count, s, image, settings_.blob_radius);
+    far.push_back({item.shift, error, item.source, item.weight, image, {}});
   }
 
   double cost(const Separation& s) const {
@@ -141,8 +137,8 @@ Pairs find_pairs(const Sources& sources, const Tree& targets, const Settings& se
 }
 
 double translation_cost(double source_order, double target_order) {
-  const auto side = [](double order) { return order * order * (1.6 + 0.15 * order); };
-  return 80 + side(source_order) + side(target_order);
+  const auto side = [](double order) { return order * order * (3.2 + 0.3 * order); };
+  return 160 + side(source_order) + side(target_order);
 }
 
 double blob_pair_cost(bool with_image) { return with_image ? 2.3 : 1; }

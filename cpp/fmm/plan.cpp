@@ -50,10 +50,12 @@ std::vector<double> Plan::crowding() const {
   return of_targets;
 }
 
-std::int64_t Plan::far_pair_count() const {
-  std::int64_t count = 0;
-  for (const auto& list : pairs.far) count += std::ssize(list);
-  return count;
+double Plan::budget_shares() const {
+  double sum = 0;
+  for (const std::vector<FarPair>& list : pairs.far) {
+    for (const FarPair& pair : list) sum += pair.error.share;
+  }
+  return sum;
 }
 
 }  // namespace hpcartic::fmm

@@ -16,7 +16,8 @@ struct Plan {
   std::vector<double> work() const;
   // For each target, roughly, the sum over its near field of the squared mobility, times (8 pi)^2.
   std::vector<double> crowding() const;
-  std::int64_t far_pair_count() const;
+  // The sum of the far pairs' shares of the error budget; 0 if there are none.
+  double budget_shares() const;
 
   const Tree& own;
   const Tree& targets;

@@ -17,14 +17,11 @@ using Wide = typename VectorOf<T, Lanes * sizeof(T)>::type;
 using Double4 = Wide<double, 4>;
 
 HPCARTIC_INLINE Double4 load_quad(const fmm::Quad& quad) {
-  Double4 value;
-  std::memcpy(&value, &quad, sizeof(value));
-  return value;
+  return *reinterpret_cast<const Double4*>(quad.field);
 }
 
 HPCARTIC_INLINE void add_to_quad(fmm::Quad& quad, Double4 value) {
-  value += load_quad(quad);
-  std::memcpy(&quad, &value, sizeof(value));
+  *reinterpret_cast<Double4*>(quad.field) += value;
 }
 
 // Two vectors, so that each matrix element loaded serves two multiplications.
@@ -35,6 +32,17 @@ struct Row {
   using Pack = Wide<T, kPackLanes>;
 
   Pack low, high;
+
+  Row() = default;
+  HPCARTIC_INLINE Row(Pack first, Pack second) : low(first), high(second) {}
+  // Written out because GCC copies a plain structure 16 bytes at a time through the stack, which
+  // stalls the next load and makes translations six times slower.
+  HPCARTIC_INLINE Row(const Row& other) : low(other.low), high(other.high) {}
+  HPCARTIC_INLINE Row& operator=(const Row& other) {
+    low = other.low;
+    high = other.high;
+    return *this;
+  }
 
   HPCARTIC_INLINE friend Row operator+(Row a, Row b) { return {a.low + b.low, a.high + b.high}; }
   HPCARTIC_INLINE friend Row operator-(Row a, Row b) { return {a.low - b.low, a.high - b.high}; }

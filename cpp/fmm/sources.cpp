@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 
+#include "fmm/accuracy.hpp"
 #include "fmm/lattice.hpp"
 
 namespace hpcartic::fmm {
@@ -76,6 +77,7 @@ int Sources::join(std::span<const Part> members) {
     high = upper(high, centre(part) + all[part.source].extent.half);
   }
   Extent extent{low + 0.5 * (high - low), 0.5 * (high - low)};
+  extent.log_shape = std::log(shape_factor(1, 1));  // the worst case, as for a row of copies
   double widest_part = 0;
   for (const Part& part : members) {
     const double radius = all[part.source].extent.radius;

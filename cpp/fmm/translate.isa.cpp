@@ -55,7 +55,10 @@ class Batch {
       shift_along_z(route == Route::multipole_to_multipole);
     }
     power = factor_;
-    for (int n = 0; n < to_order_; ++n, power = power * to_ratio_) turn_out(n, power);
+    for (int n = 0; n < to_order_; ++n, power = power * to_ratio_) {
+      if (list.size() > kSize) prefetch(list.subspan(kSize), n);
+      turn_out(n, power);
+    }
   }
 
  private:
@@ -72,6 +75,14 @@ class Batch {
       return tables.in_single;
     } else {
       return tables.in_double;
+    }
+  }
+
+  // Sources are scattered over far more memory than the cache holds.
+  static void prefetch(std::span<const Translation> next, int n) {
+    for (const Translation& t : next.first(std::min<std::size_t>(kSize, next.size()))) {
+      if (n >= t.from.order) continue;
+      for (int m = -n; m <= n; m += 2) __builtin_prefetch(t.from.terms + term(n, m), 0, 2);
     }
   }
 

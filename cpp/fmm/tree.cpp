@@ -4,6 +4,7 @@
 #include <limits>
 #include <stdexcept>
 
+#include "fmm/accuracy.hpp"
 #include "fmm/leaves.hpp"
 
 namespace hpcartic::fmm {
@@ -28,16 +29,23 @@ Extent measure(std::span<const Point> points, double least_radius) {
   const double least = least_radius * least_radius;
   const double unit = 1 / std::max(square(extent.half), least);
   double farthest = 0, moment = 0;
+  Vec3 squares, products;
   for (const Point& point : points) {
-    const double squared = std::max(square(point.position() - extent.centre), least);
+    const Vec3 r = point.position() - extent.centre;
+    const double squared = std::max(square(r), least);
     farthest = std::max(farthest, squared);
-    double power = squared * unit;
-    power *= power;
-    power *= power;
-    moment += power * power;
+    const double second = squared * unit, fourth = second * second, eighth = fourth * fourth;
+    moment += eighth * eighth;
+    // Weighted, since the outermost points make the error.
+    squares = squares + eighth * unit * Vec3{r.x * r.x, r.y * r.y, r.z * r.z};
+    products = products + eighth * unit * Vec3{r.y * r.z, r.z * r.x, r.x * r.y};
   }
   extent.radius = std::sqrt(farthest);
-  extent.log_fill = 0.5 * std::log(moment / points.size()) - 4 * std::log(farthest * unit);
+  const double trace = squares.x + squares.y + squares.z;
+  const double alignment =
+      trace > 0 ? (square(squares) + 2 * square(products)) / (trace * trace) : 0;
+  const double fill = std::sqrt(moment / points.size()) / std::pow(farthest * unit, 4);
+  extent.log_shape = std::log(shape_factor(fill, alignment));
   return extent;
 }
 
@@ -81,6 +89,19 @@ int split(std::span<Point> points, const Extent& extent) {
   return below == 0 || below == count ? count / 2 : below;
 }
 
+// How many points form the first child; 0 for a leaf.
+int divide(std::span<Point> points, const Extent& extent, const TreeLimits& limits) {
+  const int count = static_cast<int>(points.size());
+  const bool wide = count > 1 && extent.radius > limits.leaf_radius;
+  if (!wide && count <= limits.leaf_size) return 0;
+  const int below = split(points, extent);
+  if (wide || count > std::min(2 * limits.leaf_size, kMaxLeafSize)) return below;
+  // Halves that are nearly as large as the whole, like those of a shell, are not worth having.
+  const double first = measure(points.first(below), limits.least_radius).radius;
+  const double second = measure(points.subspan(below), limits.least_radius).radius;
+  return below * first + (count - below) * second < 0.92 * count * extent.radius ? below : 0;
+}
+
 }  // namespace
 
 Tree::Tree(std::span<const Vec3> unsorted, const TreeLimits& limits) : levels{0} {
@@ -103,10 +124,7 @@ Tree::Tree(std::span<const Vec3> unsorted, const TreeLimits& limits) : levels{0}
       Cell& cell = cells[c];
       const std::span<Point> own(work.data() + cell.first, cell.count);
       cell.extent = measure(own, limits.least_radius);
-      const bool wide = cell.count > 1 && cell.extent.radius > limits.leaf_radius;
-      if (wide || cell.count > limits.leaf_size) {
-        first_child_counts[c - first] = split(own, cell.extent);
-      }
+      first_child_counts[c - first] = divide(own, cell.extent, limits);
     }
     for (int c = first; c < end; ++c) {
       const int below = first_child_counts[c - first], start = cells[c].first;

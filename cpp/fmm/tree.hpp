@@ -19,7 +19,7 @@ struct Cell {
 };
 
 struct TreeLimits {
-  int leaf_size;
+  int leaf_size;        // a leaf may have twice as many points, if splitting would not shrink it
   double leaf_radius;   // a wider cell is split however few its points
   double least_radius;  // a cell counts as at least this wide, since blobs are not points
 };

@@ -3,11 +3,13 @@
 Each takes roughly how many blobs it should have, and lies above z = 1.
 """
 
+import itertools
 import math
 from pathlib import Path
 
 import numpy as np
 
+from hpcartic import Mobility
 from hpcartic.io.case import build_problem, load_case
 from hpcartic.model import rotations
 
@@ -102,37 +104,51 @@ CLOUDS = {
 }
 
 
-def random_loads(count, rng):
-    return rng.normal(size=(count, 3))
+def random_loads(points, rng):
+    return rng.normal(size=points.shape)
 
 
-def same_sign_loads(count, rng):
-    return np.tile([0.6, 0, -0.8], (count, 1))
+def same_sign_loads(points, rng):
+    return np.tile([0.6, 0, -0.8], (len(points), 1))
 
 
-def normal_loads(count, rng):
+def normal_loads(points, rng):
     """Near the wall these give the smallest velocities for their size."""
-    return np.tile([0.0, 0, -1], (count, 1))
+    return np.tile([0.0, 0, -1], (len(points), 1))
 
 
-def one_load(count, rng):
-    loads = np.zeros((count, 3))
-    loads[rng.integers(count)] = rng.normal(size=3)
+def radial_loads(points, rng):
+    """Nearly a pressure, which moves nothing: the far field cancels much of the near field."""
+    return points - points.mean(axis=0)
+
+
+def wavy_loads(points, rng):
+    """They add up within small cells and cancel within large ones."""
+    return np.sin(
+        12 * (points - points[0]) @ rng.normal(size=(3, 3)) / np.ptp(points, axis=0).max()
+    )
+
+
+def one_load(points, rng):
+    loads = np.zeros(points.shape)
+    loads[rng.integers(len(points))] = rng.normal(size=3)
     return loads
 
 
-def forces_and_torques(count, rng):
-    return rng.normal(size=(count, 6))
+def forces_and_torques(points, rng):
+    return rng.normal(size=(len(points), 6))
 
 
-def same_sign_torques(count, rng):
-    return np.tile([0, 0, 0, 0, 0.6, 0.8], (count, 1))
+def same_sign_torques(points, rng):
+    return np.tile([0, 0, 0, 0, 0.6, 0.8], (len(points), 1))
 
 
 LOADS = {
     "random": random_loads,
     "same sign": same_sign_loads,
     "normal": normal_loads,
+    "radial": radial_loads,
+    "wavy": wavy_loads,
     "one": one_load,
     "torques": forces_and_torques,
     "same torque": same_sign_torques,
@@ -147,3 +163,44 @@ def errors(values, truth):
         np.linalg.norm((values - truth)[:, part]) / max(np.linalg.norm(truth[:, part]), least)
         for part in parts
     )
+
+
+def lattice_sum(points, loads, period, shells):
+    """Sum over periodic copies directly, and extrapolate from these numbers of shells to infinity."""
+    copies = [np.arange(-shells[-1], shells[-1] + 1) if side else [0] for side in period[:2]]
+    i, j = (index.ravel() for index in np.meshgrid(*copies))
+    shell = np.maximum(abs(i), abs(j))
+    direct = Mobility(1, wall=True, engine="direct", tolerance=1e-14)
+    sums = []
+    for inner, outer in itertools.pairwise([-1, *shells]):
+        ring = (inner < shell) & (shell <= outer)
+        shifts = np.c_[i[ring], j[ring], 0 * i[ring]] * period
+        direct.set_positions((shifts[:, None] + points).reshape(-1, 3))
+        sums.append(direct.flow(np.tile(loads, (len(shifts), 1)), points, 1))
+    # The tail has the odd powers of 1 / (K + 1/2) in a plane, and the even ones along a line.
+    first = 1 if period[0] and period[1] else 2
+    powers = np.r_[0, first + 2 * np.arange(len(shells) - 1)]
+    fit = (shells[0] / (np.array(shells)[:, None] + 0.5)) ** powers
+    weights = np.linalg.inv(fit)[0]
+    return np.tensordot(weights, np.cumsum(sums, axis=0), 1)[:, : loads.shape[1]]
+
+
+def medley(rng, count=1000):
+    """A few stacks, lines, planes, boxes and shells, of any size, direction and distance."""
+    pieces = []
+    spread = 10 ** rng.uniform(0.5, 3.5)
+    for share in rng.dirichlet(np.ones(rng.integers(2, 12))):
+        size, dimensions = math.ceil(share * count), rng.integers(5)
+        if dimensions == 4:
+            piece = shell(size, rng) / math.sqrt(size)
+        else:
+            piece = rng.uniform(-1, 1, (size, 3)) * (rng.permutation(3) < dimensions)
+        if rng.random() < 0.3:
+            piece = np.round(2 * piece) / 2
+        if rng.random() < 0.5:
+            piece = piece @ np.linalg.qr(rng.normal(size=(3, 3)))[0]
+        centre = rng.uniform(-1, 1, 3) * (rng.random(3) < 0.7)
+        pieces.append(spread * (centre + 10 ** rng.uniform(-2, 0) * piece))
+    points = np.vstack(pieces)
+    points[:, 2] = 1 + np.abs(points[:, 2])
+    return points

@@ -20,13 +20,15 @@ from hpcartic.parallel.communicator import Communicator
 # A guessed norm is good enough if the true one is at least this share of it.
 _LEAST_SHARE = 0.6
 # Each pass gains a factor of the tolerance at least, so only a result of zero uses them all.
-_MOST_PASSES = 5
+_MOST_REPEATS = 4
 # Velocities or spins that are this small beside the others count as zero by symmetry.
 _NEGLIGIBLE = 1e-6
+# Shares of the budget that no pair gets: among few pairs, the estimates do not average out.
+_SPARE_SHARES = 3000
 # The rounding error of the near field in single precision, relative to the terms summed.
 _SINGLE_ERROR = 2e-7
 # The near field's share of the tolerance. The far field's error adds to it in squares.
-_NEAR_SHARE = 0.6
+_NEAR_SHARE = 0.5
 # In blob radii: beyond this, powers of a distance leave the range of a float.
 _SINGLE_REACH = 1e9
 
@@ -66,7 +68,7 @@ class Product:
         self._ghost_route = self._cell_route.expanded(sizes, self._cell_route.forward(sizes))
         self._ghosts = self._ghost_route.forward(blobs.tree.points()[self._shared_blobs])
 
-        self._far_pairs = int(comm.sum(self._plan.far_pair_count()))
+        self._shares = float(comm.sum(self._plan.budget_shares()))
         boxes = blobs.outlines[..., :6]
         fits_single = self._on_blobs and np.abs(boxes).max() < _SINGLE_REACH
         self._crowding = self._plan.crowding() / (8 * math.pi) ** 2 if fits_single else None
@@ -77,8 +79,7 @@ class Product:
 
     def apply(self, loads: Floats, tolerance: float) -> Floats:
         """Give velocities, with spins if there are torques or separate targets."""
-        rounding = self._single_rounding(loads, tolerance)
-        single = rounding is not None
+        single = self._crowding is not None and _NEAR_SHARE * tolerance > _SINGLE_ERROR
         strengths = self._plan.strengths(loads)
         ghost_loads = self._ghost_route.start(loads[self._shared_blobs], _LOADS_TAG)
         others = self._cell_route.start(strengths[self._shared_cells], _STRENGTHS_TAG)
@@ -88,41 +89,38 @@ class Product:
 
         # Separate targets may have no near field, so their first pass is at the lowest orders.
         guess = self._norms(near) if self._on_blobs else np.full(2, math.inf)
-        far = self._start_far(inputs, tolerance * guess)
+        rounding = self._single_rounding(loads, guess) if single else 0.0
+        add_far = self._start_far(inputs, tolerance * guess)
         self._plan.add_ghost_near(self._ghosts, inputs.ghost_loads, single, near)
-        for passes in range(1, _MOST_PASSES + 1):
-            velocities = far(near)
-            norms = self._norms(velocities)
-            if rounding is not None and rounding > _NEAR_SHARE * tolerance * norms.min():
-                rounding = None
-                velocities -= near
-                near = self._near_in_double(inputs, near.shape)
-                velocities += near
-            if passes == _MOST_PASSES or not self._far_pairs or all(norms >= _LEAST_SHARE * guess):
+        velocities = add_far(near)
+        norms = self._norms(velocities)
+
+        if any(rounding > _NEAR_SHARE * tolerance * norms):
+            velocities -= near
+            near[:] = 0
+            self._plan.add_own_near(loads, False, near)
+            self._plan.add_ghost_near(self._ghosts, inputs.ghost_loads, False, near)
+            velocities += near
+        for _ in range(_MOST_REPEATS):
+            if not self._shares or all(norms >= _LEAST_SHARE * guess):
                 break
             guess = np.minimum(guess, norms)
-            far = self._start_far(inputs, tolerance * guess)
+            velocities = self._start_far(inputs, tolerance * guess)(near)
+            norms = self._norms(velocities)
         return velocities
 
-    def _single_rounding(self, loads: Floats, tolerance: float) -> float | None:
-        """Estimate the near field's error in single precision; None if it is bound to be large."""
-        if self._crowding is None or _NEAR_SHARE * tolerance < _SINGLE_ERROR:
-            return None
+    def _single_rounding(self, loads: Floats, near_norms: Floats) -> Floats:
+        """Estimate the near field's errors in single precision, from its terms and their sums."""
         terms = self._comm.sum(np.einsum("i,ij,ij", self._crowding, loads, loads))
-        return _SINGLE_ERROR * math.sqrt(terms)
-
-    def _near_in_double(self, inputs: _Inputs, shape: tuple[int, ...]) -> Floats:
-        near = np.zeros(shape)
-        self._plan.add_own_near(inputs.loads, False, near)
-        self._plan.add_ghost_near(self._ghosts, inputs.ghost_loads, False, near)
-        return near
+        return _SINGLE_ERROR * np.maximum(math.sqrt(terms), near_norms)
 
     def _start_far(self, inputs: _Inputs, budget: Floats) -> Callable[[Floats], Floats]:
         """Send the multipoles, and give a function that adds the far field to a near field."""
-        if not self._far_pairs:
+        if not self._shares:
             return np.copy
-        velocity_error, spin_error = 8 * math.pi * budget / math.sqrt(self._far_pairs)
-        wanted = self._plan.choose_orders(inputs.strengths, velocity_error, spin_error)
+        errors = 8 * math.pi * budget / math.sqrt(self._shares + _SPARE_SHARES)
+        spin_error = errors[1] if len(errors) > 1 else math.inf
+        wanted = self._plan.choose_orders(inputs.strengths, errors[0], spin_error)
         asked = self._cell_route.back(wanted)
         route = self._cell_route.expanded(*(4 * o.astype(np.int64) ** 2 for o in (asked, wanted)))
         own = self._plan.ascend(inputs.loads, self._shared_cells, asked)
@@ -136,12 +134,8 @@ class Product:
         return add_to
 
     def _norms(self, rows: Floats) -> Floats:
-        """Give the norms of velocities and of spins. Each has its own budget, so units drop out."""
-        squares = [np.einsum("ij,ij", part, part) for part in (rows[:, :3], rows[:, 3:])]
-        norms: Floats = np.sqrt(self._comm.sum(squares))
-        if rows.shape[1] == 3:
-            norms[1] = math.inf
-            return norms
+        """Give the norms of velocities and of any spins. Each has a budget, so units drop out."""
+        norms = np.sqrt(self._comm.sum(np.einsum("ij,ij->j", rows, rows).reshape(-1, 3).sum(1)))
         return np.maximum(norms, _NEGLIGIBLE * norms.max())
 
 
