@@ -14,8 +14,10 @@ from hpcartic.solver.preconditioner import Preconditioner
 from hpcartic.solver.system import SaddlePointSystem
 from hpcartic.timers import Timers
 
-# The share of the solver's tolerance that the error of one product may take.
-_PRODUCT_SHARE = 0.1
+# The share of the solver's tolerance that the error of one product may take. The first acts on the
+# whole flow; the errors of the later ones are independent, and add in squares.
+_FIRST_SHARE, _LATER_SHARE = 0.1, 0.25
+_GMRES_SHARE = 0.85  # what they leave for the residual that GMRES sees
 _TIGHTEST_PRODUCT, _LOOSEST_PRODUCT = 1e-13, 1e-2
 
 # Below this tolerance round-off could part GMRES's estimate from the true residual.
@@ -25,7 +27,7 @@ _PASSES = 4
 
 def product_tolerance(solver_tolerance: float) -> float:
     """Give the accuracy that the mobility engine must be built for."""
-    return float(np.clip(_PRODUCT_SHARE * solver_tolerance, _TIGHTEST_PRODUCT, 1e-3))
+    return float(np.clip(_FIRST_SHARE * solver_tolerance, _TIGHTEST_PRODUCT, 1e-3))
 
 
 class Iteration:
@@ -90,20 +92,21 @@ class Iteration:
 
     def _correction(self, krylov: Krylov, residual: Floats, scale: float, start: float) -> Floats:
         tolerance, norms = self._settings.tolerance, [start]
+        target = _GMRES_SHARE * tolerance
 
         def matrix(vector: Floats) -> Floats:
             # A Krylov vector's weight in the solution is about the residual at its birth, so its
             # product may be that much less accurate (Bouras and Fraysse; Simoncini and Szyld).
             # A restart, or a check at the end, multiplies the whole solution instead.
-            arnoldi = krylov.is_plain and len(norms) <= RESTART and norms[-1] > tolerance
-            allowed = _PRODUCT_SHARE * tolerance / norms[-1] if arnoldi else 0.0
+            arnoldi = krylov.is_plain and len(norms) <= RESTART and norms[-1] > target
+            allowed = _LATER_SHARE * tolerance / norms[-1] if arnoldi else 0.0
             return self._multiply(vector, min(max(allowed, self._tightest), _LOOSEST_PRODUCT))[0]
 
         correction, failure = krylov.solve(
             matrix,
             self.precondition,
             residual,
-            target=tolerance * scale,
+            target=target * scale,
             max_iterations=max(self._settings.max_iterations + 1 - len(self.residuals), 1),
             monitor=lambda norm: norms.append(norm / scale),
         )

@@ -83,7 +83,7 @@ def test_cheap_late_products_leave_the_true_residual_within_tolerance(tolerance)
     exact.set_positions(system.configuration.blob_positions)
     rigid = system.rigid_motion(unknowns.split(solution.vector)[1])
     residual = np.linalg.norm(exact.apply(solution.blob_loads()) - rigid)
-    assert residual < 1.1 * tolerance * np.linalg.norm(system.rhs)
+    assert residual < tolerance * np.linalg.norm(system.rhs)
 
 
 def test_links_exert_no_net_force_or_torque():
