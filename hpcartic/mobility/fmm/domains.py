@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcartic._core import fmm as core
 from hpcartic.arrays import Floats, Indices
+from hpcartic.errors import InputError
 from hpcartic.mobility.engine import Geometry
 from hpcartic.mobility.fmm.routes import Route
 from hpcartic.parallel.communicator import Communicator
@@ -14,6 +15,7 @@ from hpcartic.parallel.communicator import Communicator
 # Ranks keep their blobs while, for each, fewer than this many of other ranks lie among them.
 _MOST_INTRUDERS = 0.5
 _SAMPLES = 512
+_GREATEST_REACH = 1e15
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def make_domain(
         keep: Whether ranks keep their points, as long as they are not mixed with those of others.
             Mixed ranks would each need most of the others' blobs as ghosts.
     """
-    points = _wrap(points, geometry)
+    points = _wrap(points, geometry, comm)
     # A leaf wider than the period would be near to a great many of its own copies.
     leaf_radius = max(min(side or math.inf for side in geometry.period), geometry.blob_radius)
 
@@ -78,12 +80,17 @@ def make_domain(
     return build(route.forward(points[leaving]), (leaving, route))
 
 
-def _wrap(points: Floats, geometry: Geometry) -> Floats:
-    if not any(geometry.period):
-        return points
+def _wrap(points: Floats, geometry: Geometry, comm: Communicator) -> Floats:
     wrapped = points.copy()
+    reach = comm.max(np.abs(points).max(axis=0, initial=0))
+    if reach.max() > _GREATEST_REACH * geometry.blob_radius:
+        raise InputError(
+            f"a position is more than {_GREATEST_REACH:g} blob radii from the origin, where double "
+            "precision cannot tell blobs apart; check the units of the positions and of the radius"
+        )
     for axis, side in enumerate(geometry.period):
-        if side:
+        # A small cloud around the origin of a huge box would lose digits by being wrapped.
+        if 0 < side < 4 * reach[axis]:
             wrapped[:, axis] %= side
     return wrapped
 

@@ -4,11 +4,15 @@ import math
 
 from hpcartic._core import fmm as core
 from hpcartic.arrays import Floats
+from hpcartic.errors import InputError
 from hpcartic.mobility.engine import Geometry
 from hpcartic.mobility.fmm import tuning
 from hpcartic.mobility.fmm.domains import Domain, make_domain
 from hpcartic.mobility.fmm.product import Product
 from hpcartic.parallel.communicator import Communicator
+
+# In blob radii. Each copy that a blob overlaps is summed directly, which rules out tiny periods.
+_LEAST_PERIOD, _GREATEST_PERIOD = 0.1, 1e15
 
 
 class FmmEngine:
@@ -19,6 +23,13 @@ class FmmEngine:
     _product: Product
 
     def __init__(self, geometry: Geometry, tolerance: float, comm: Communicator) -> None:
+        for side in filter(None, geometry.period):
+            if not _LEAST_PERIOD <= side / geometry.blob_radius <= _GREATEST_PERIOD:
+                raise InputError(
+                    f"a period of {side / geometry.blob_radius:.3g} blob radii is not between "
+                    f"{_LEAST_PERIOD:g} and {_GREATEST_PERIOD:g}; check its units, or give 0 for "
+                    "an axis that is not periodic"
+                )
         self._geometry = geometry
         self._tolerance = tolerance
         self._comm = comm

@@ -1,42 +1,46 @@
-"""Clouds of blobs of radius 1 that are hard for a multipole method in one way or another.
+"""Clouds and loads that are hard for a multipole method, for its tests and benchmarks.
 
-Each takes roughly how many blobs it should have, and lies above z = 1.
+The blobs have radius 1 and lie above z = 1. A cloud takes roughly how many it should have.
 """
 
 import itertools
 import math
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from hpcartic import Mobility
+from hpcartic.arrays import Floats
 from hpcartic.io.case import build_problem, load_case
 from hpcartic.model import rotations
 
-SUSPENSION = Path(__file__).parents[2] / "inputs" / "bacteria_suspension.toml"
+SUSPENSION = Path(__file__).parents[1] / "inputs" / "bacteria_suspension.toml"
 
 
-def uniform(count, rng, volume_fraction=0.1):
+def uniform(count: int, rng: Generator, volume_fraction: float = 0.1) -> Floats:
     side = (count * 4.2 / volume_fraction) ** (1 / 3)
     return rng.uniform(0, side, (count, 3)) + np.array([0, 0, 1])
 
 
-def dilute(count, rng):
+def dilute(count: int, rng: Generator) -> Floats:
     return uniform(count, rng, 1e-4)
 
 
-def overlapping(count, rng):
+def overlapping(count: int, rng: Generator) -> Floats:
     return uniform(count, rng, 3)
 
 
-def grid(count, rng):
+def grid(count: int, rng: Generator) -> Floats:
     """The errors of like cells add up, rather than average out."""
     side = round(count ** (1 / 3))
     return 1 + 2.0 * np.indices((side, side, side)).reshape(3, -1).T
 
 
-def bacteria(count, rng=None):
-    """The paper's lattice. Its period is `bacteria_period`."""
+def bacteria(count: int, rng: Generator) -> Floats:
+    """The paper's lattice of swimmers, 200 blobs each."""
     side = round(math.sqrt(count / 200))
     problem = build_problem(load_case(SUSPENSION, [f"population.0.place.count=[{side},{side},1]"]))
     (population,) = problem.populations
@@ -47,28 +51,28 @@ def bacteria(count, rng=None):
     return blobs.reshape(-1, 3) / problem.fluid.blob_radius
 
 
-def line(count, rng):
+def line(count: int, rng: Generator) -> Floats:
     return np.c_[2.5 * np.arange(count), np.zeros(count), np.full(count, 3.0)]
 
 
-def column(count, rng):
+def column(count: int, rng: Generator) -> Floats:
     return np.c_[np.zeros((count, 2)), 1 + 2.0 * np.arange(count)]
 
 
-def sheet(count, rng):
+def sheet(count: int, rng: Generator) -> Floats:
     """It touches the wall, so the images cancel nearly all of the far field."""
     side = round(math.sqrt(count))
     return np.c_[2.0 * np.indices((side, side)).reshape(2, -1).T, np.ones(side * side)]
 
 
-def shell(count, rng):
+def shell(count: int, rng: Generator) -> Floats:
     directions = rng.normal(size=(count, 3))
     radius = math.sqrt(count)
     points = radius * directions / np.linalg.norm(directions, axis=1, keepdims=True)
     return points + np.array([0, 0, radius + 1])
 
 
-def clumps(count, rng):
+def clumps(count: int, rng: Generator) -> Floats:
     """Clumps whose sizes and densities differ by orders of magnitude, in a thin background."""
     shares, widths = [0.5, 0.25, 0.12, 0.06, 0.04, 0.03], [12, 300, 3, 40, 1, 3000]
     parts = [
@@ -80,18 +84,18 @@ def clumps(count, rng):
     return points
 
 
-def high(count, rng):
+def high(count: int, rng: Generator) -> Floats:
     return uniform(count, rng) + np.array([0, 0, 1e5])
 
 
-def coincident(count, rng):
+def coincident(count: int, rng: Generator) -> Floats:
     """Stacks of blobs on one spot, some larger than a leaf. All load is at the edge of a cell."""
     sites = uniform(count // 40, rng, 0.01)
     weights = rng.exponential(size=len(sites)) ** 2
     return sites[rng.choice(len(sites), count, p=weights / weights.sum())]
 
 
-def remote(count, rng):
+def remote(count: int, rng: Generator) -> Floats:
     return uniform(count, rng) + np.array([1e9, -3e8, 0])
 
 
@@ -104,42 +108,42 @@ CLOUDS = {
 }
 
 
-def random_loads(points, rng):
+def random_loads(points: Floats, rng: Generator) -> Floats:
     return rng.normal(size=points.shape)
 
 
-def same_sign_loads(points, rng):
+def same_sign_loads(points: Floats, rng: Generator) -> Floats:
     return np.tile([0.6, 0, -0.8], (len(points), 1))
 
 
-def normal_loads(points, rng):
+def normal_loads(points: Floats, rng: Generator) -> Floats:
     """Near the wall these give the smallest velocities for their size."""
     return np.tile([0.0, 0, -1], (len(points), 1))
 
 
-def radial_loads(points, rng):
+def radial_loads(points: Floats, rng: Generator) -> Floats:
     """Nearly a pressure, which moves nothing: the far field cancels much of the near field."""
     return points - points.mean(axis=0)
 
 
-def wavy_loads(points, rng):
+def wavy_loads(points: Floats, rng: Generator) -> Floats:
     """They add up within small cells and cancel within large ones."""
     return np.sin(
         12 * (points - points[0]) @ rng.normal(size=(3, 3)) / np.ptp(points, axis=0).max()
     )
 
 
-def one_load(points, rng):
+def one_load(points: Floats, rng: Generator) -> Floats:
     loads = np.zeros(points.shape)
     loads[rng.integers(len(points))] = rng.normal(size=3)
     return loads
 
 
-def forces_and_torques(points, rng):
+def forces_and_torques(points: Floats, rng: Generator) -> Floats:
     return rng.normal(size=(len(points), 6))
 
 
-def same_sign_torques(points, rng):
+def same_sign_torques(points: Floats, rng: Generator) -> Floats:
     return np.tile([0, 0, 0, 0, 0.6, 0.8], (len(points), 1))
 
 
@@ -155,7 +159,7 @@ LOADS = {
 }
 
 
-def errors(values, truth):
+def relative_error(values: Floats, truth: Floats) -> float:
     """Give the larger of the relative errors in velocity and in spin, unless one is negligible."""
     parts = [slice(0, 3), slice(3, 6)][: truth.shape[1] // 3]
     least = 1e-5 * np.linalg.norm(truth)
@@ -165,8 +169,10 @@ def errors(values, truth):
     )
 
 
-def lattice_sum(points, loads, period, shells):
-    """Sum over periodic copies directly, and extrapolate from these numbers of shells to infinity."""
+def lattice_sum(
+    points: Floats, loads: Floats, period: Sequence[float], shells: list[int]
+) -> Floats:
+    """Sum periodic copies directly, and extrapolate from these numbers of shells to infinity."""
     copies = [np.arange(-shells[-1], shells[-1] + 1) if side else [0] for side in period[:2]]
     i, j = (index.ravel() for index in np.meshgrid(*copies))
     shell = np.maximum(abs(i), abs(j))
@@ -185,7 +191,7 @@ def lattice_sum(points, loads, period, shells):
     return np.tensordot(weights, np.cumsum(sums, axis=0), 1)[:, : loads.shape[1]]
 
 
-def medley(rng, count=1000):
+def medley(rng: Generator, count: int = 1000) -> Floats:
     """A few stacks, lines, planes, boxes and shells, of any size, direction and distance."""
     pieces = []
     spread = 10 ** rng.uniform(0.5, 3.5)
@@ -204,3 +210,20 @@ def medley(rng, count=1000):
     points = np.vstack(pieces)
     points[:, 2] = 1 + np.abs(points[:, 2])
     return points
+
+
+def random_case(seed: int) -> tuple[Floats, Floats, bool, float]:
+    """Give a medley, its loads, whether there is a wall, and a tolerance from 1e-2 to 1e-10."""
+    rng = np.random.default_rng(seed)
+    points, wall, tolerance = medley(rng), bool(rng.integers(2)), 10 ** -rng.uniform(2, 10)
+    return points, LOADS[rng.choice(list(LOADS))](points, rng), wall, tolerance
+
+
+def placed(points: Floats, tolerance: float, engine: str = "fmm", **settings: Any) -> Mobility:
+    mobility = Mobility(1, tolerance=tolerance, engine=engine, **settings)
+    mobility.set_positions(points)
+    return mobility
+
+
+def exact(points: Floats, wall: bool) -> Mobility:
+    return placed(points, 1e-15, "direct", wall=wall)
