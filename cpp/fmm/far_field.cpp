@@ -51,18 +51,6 @@ int sort_key(Orders orders) {
 
 }  // namespace
 
-void Expansions::allocate() {
-  offsets_.resize(orders.size());
-  std::size_t size = 0;
-  for (std::size_t cell = 0; cell < orders.size(); ++cell) {
-    offsets_[cell] = size;
-    size += term_count(orders[cell]);
-  }
-  if (size <= terms_.size()) return;
-  terms_ = std::vector<Quad>();  // first, so that the old and the new never exist together
-  terms_.resize(size + size / 16);
-}
-
 FarField::FarField(const Tree& own, const Tree& targets, const Sources& sources,
                    const Settings& settings, std::vector<std::vector<FarPair>>& pairs)
     : own_(own), targets_(targets), sources_(sources), settings_(settings), pairs_(pairs) {}
@@ -138,9 +126,9 @@ std::vector<std::uint8_t> FarField::choose_orders(std::span<const double> known,
   const Allowance allowance{log_of(velocity_error), log_of(spin_error)};
 
   const int cell_count = static_cast<int>(targets_.cells.size());
-  multipoles_.reset(sources_.size());
-  images_.reset(sources_.size());
-  locals_.reset(cell_count);
+  multipoles_.orders.assign(sources_.size(), 0);
+  images_.orders.assign(sources_.size(), 0);
+  locals_.orders.assign(cell_count, 0);
 #pragma omp parallel if (cell_count >= 256)
   {
     std::vector<std::array<std::uint8_t, 2>> wanted(sources_.size());

@@ -5,27 +5,10 @@
 #include <span>
 #include <vector>
 
-#include "fmm/expansion.hpp"
+#include "fmm/expansion_store.hpp"
 #include "fmm/pairs.hpp"
 
 namespace hpcartic::fmm {
-
-// Room for one expansion for each of many cells, whose orders change from product to product.
-class Expansions {
- public:
-  void reset(int count) { orders.assign(count, 0); }
-  // Makes room for the orders as they now are. The terms are not cleared.
-  void allocate();
-  Expansion at(int cell, double scale) {
-    return {terms_.data() + offsets_[cell], orders[cell], scale};
-  }
-
-  std::vector<std::uint8_t> orders;
-
- private:
-  std::vector<std::size_t> offsets_;
-  std::vector<Quad> terms_;
-};
 
 // A product calls the methods in the order given. Between them the caller exchanges, for each
 // shared cell, its strength, the order wanted of it, and its multipole. Loads and velocities are
@@ -64,7 +47,7 @@ class FarField {
   const Sources& sources_;
   const Settings& settings_;
   std::vector<std::vector<FarPair>>& pairs_;
-  Expansions multipoles_, images_, locals_;
+  ExpansionStore multipoles_, images_, locals_;
 };
 
 }  // namespace hpcartic::fmm

@@ -7,7 +7,7 @@ from hpcartic.mobility.engine import Geometry
 
 def leaf_size(tolerance: float) -> int:
     """Give the most blobs in a leaf: higher orders make a larger near field worth while."""
-    return round(min(24 - 13 * math.log10(tolerance), 160))
+    return round(30 - 9 * math.log10(tolerance))
 
 
 def max_ratio(tolerance: float) -> float:
