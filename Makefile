@@ -1,6 +1,6 @@
 # Each target first does whatever set-up is missing: see docs/install.md.
 
-export VENV ?= .venv
+export VENV := .venv
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 PYTHON_MODULE := $(VENV)/bin/python -m
 
@@ -55,4 +55,4 @@ sanitize:
 	  --capture=sys $(wildcard tests/core tests/mobility tests/forces tests/solver)
 
 clean:
-	rm -rf $(VENV) build runs/demo
+	rm -rf .venv build runs/demo

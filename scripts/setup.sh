@@ -51,7 +51,7 @@ apt_install() {
   ((${#missing[@]})) || return 0
   if ((EUID != 0)); then
     if ! sudo -n true 2>/dev/null; then
-      say "going on without root. The quickest way is: sudo apt-get install ${missing[*]}"
+      say "going on without root. The quickest way is: sudo apt-get install ${missing[*]}; make clean setup"
       return 0
     fi
     as_root=(sudo -n "${as_root[@]}")
