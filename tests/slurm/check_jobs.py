@@ -47,8 +47,8 @@ def project(tmp_path, cluster):
     yield folder
     cluster.call("scancel", "--partition=test")
     cluster.drain()
-    for path in folder.rglob("slurm-*.out"):
-        print(path.read_text())
+    for path in [*folder.rglob("slurm-*.out"), *cluster.home.glob("slurm*.log")]:
+        print(path.name, path.read_text(), sep="\n")  # pytest shows it if the test has failed
 
 
 @pytest.fixture(params=["srun", "mpiexec"])
@@ -64,13 +64,6 @@ def submit(cluster, folder, *command):
 
 def processors(log):
     return sorted(re.findall(r"Cpus_allowed_list:\s*(\S+)", log.read_text()))
-
-
-def release(cluster, job):
-    """Wait for a job to be requeued, and spare it SLURM's two minutes of delay."""
-    wait_until(lambda: cluster.job(job)["JobState"] not in ("RUNNING", "COMPLETING"))
-    assert cluster.job(job)["JobState"] == "PENDING"
-    cluster.call("scontrol", "update", f"JobId={job}", "StartTime=now")
 
 
 @pytest.mark.usefixtures("either_launcher")
@@ -100,7 +93,6 @@ def test_a_warned_job_requeues_itself_and_finishes_like_an_unbroken_one(cluster,
     job = submit(cluster, project, *start, "my run", "--overwrite")
     wait_until(lambda: checkpoint_steps(project / "my run"))
     cluster.call("scancel", "--batch", "--signal=USR1", job)
-    release(cluster, job)
     submit(cluster, project, *start, "unbroken")
     cluster.drain()
     assert (cluster.job(job)["JobState"], cluster.job(job)["Restarts"]) == ("COMPLETED", "1")

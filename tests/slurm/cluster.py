@@ -19,7 +19,8 @@ SlurmdPort={ports[1]}
 CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
 SlurmUser={user}
 SlurmdUser={user}
-AuthInfo=socket={home}/munge.socket
+# A requeued job waits until its credentials have expired, by default for two minutes.
+AuthInfo=socket={home}/munge.socket,cred_expire=10
 StateSaveLocation={home}/state
 SlurmdSpoolDir={home}/spool
 SlurmctldPidFile={home}/slurmctld.pid
@@ -39,8 +40,9 @@ PartitionName=test Nodes=ALL Default=YES State=UP
 
 
 class Cluster:
-    def __init__(self, environment):
-        self.environment = environment
+    def __init__(self, home, environment):
+        self.home = home
+        self.environment = environment | {"SLURM_CONF": str(home / "slurm.conf")}
 
     def call(self, *command, cwd=None, env=None):
         variables = self.environment | (env or {})
@@ -85,7 +87,7 @@ def private_cluster(environment):
     with ExitStack() as stack:
         home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
         home.chmod(0o755)  # munged insists that every client could reach its socket
-        cluster = Cluster(environment | {"SLURM_CONF": str(home / "slurm.conf")})
+        cluster = Cluster(home, environment)
         for name in ("state", "spool"):
             (home / name).mkdir()
         (home / "munge.key").touch(0o600)
@@ -101,10 +103,10 @@ def private_cluster(environment):
         )
         files = [f"--{kind}-file={home}/munge.{kind}" for kind in ("key", "pid", "seed")]
         munged = ["munged", "--foreground", f"--socket={home}/munge.socket", *files]
-        stack.enter_context(_daemon(munged, home, cluster))
+        stack.enter_context(_daemon(munged, cluster))
         wait_until((home / "munge.socket").exists, 20)
-        stack.enter_context(_daemon(["slurmctld", "-D", "-c"], home, cluster))
-        stack.enter_context(_daemon(["slurmd", "-D"], home, cluster))
+        stack.enter_context(_daemon(["slurmctld", "-D", "-c"], cluster))
+        stack.enter_context(_daemon(["slurmd", "-D"], cluster))
         wait_until(lambda: "idle" in cluster.call("sinfo", "--noheader", "--format=%T").split(), 60)
         stack.callback(cluster.drain)
         stack.callback(cluster.call, "scancel", "--partition=test")
@@ -112,8 +114,8 @@ def private_cluster(environment):
 
 
 @contextmanager
-def _daemon(command, home, cluster):
-    log = home / f"{command[0]}.log"
+def _daemon(command, cluster):
+    log = cluster.home / f"{command[0]}.log"
     with log.open("w") as file:
         process = subprocess.Popen(command, env=cluster.environment, stdout=file, stderr=file)
     try:
