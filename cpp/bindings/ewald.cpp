@@ -71,11 +71,13 @@ void scale_spectra(Points along, Points across, Input<double, -1, -1> weights,
 struct Neighbours {
   CellColumns sources;
   SortedPoints targets;
+  SourceLists lists;
 };
 
 void make_neighbours(Neighbours* self, Points sources, Points targets, Triple period,
                      double reach) {
   require(std::ranges::min(period) > 0 && reach > 0, "periods and reach must be positive");
+  require(rows(sources) <= INT32_MAX, "a rank can have at most 2^31 sources");
   for (const Points& points : {sources, targets}) {
     for (std::size_t i = 0; i < points.size(); ++i) {
       require(std::abs(points.data()[i]) <= period[i % 3] / 2, "positions must be wrapped");
@@ -83,7 +85,9 @@ void make_neighbours(Neighbours* self, Points sources, Points targets, Triple pe
   }
   nb::gil_scoped_release unlocked;
   new (self) Neighbours{CellColumns(sources.data(), rows(sources), period, reach),
-                        sort_into_groups(targets.data(), rows(targets))};
+                        sort_into_groups(targets.data(), rows(targets)),
+                        {}};
+  self->lists = HPCARTIC_DISPATCH(list_sources)(self->sources, self->targets, reach);
 }
 
 void add_pairs(const Neighbours& near, double blob_radius, bool point_targets, double reach,
@@ -95,8 +99,8 @@ void add_pairs(const Neighbours& near, double blob_radius, bool point_targets, d
   require_shape(motion, "motion", {std::ssize(near.targets.rows), torques ? 6 : 3});
   nb::gil_scoped_release unlocked;
   HPCARTIC_DISPATCH(add_real_space)
-  ({near.sources, near.targets, blob_radius, point_targets, torques, reach, series.data(),
-    static_cast<int>(rows(series)), loads.data(), motion.data()});
+  ({near.sources, near.targets, near.lists, blob_radius, point_targets, torques, reach,
+    series.data(), static_cast<int>(rows(series)), loads.data(), motion.data()});
 }
 
 Result<double> count_pairs(const Neighbours& near, double reach) {

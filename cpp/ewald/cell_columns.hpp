@@ -1,7 +1,6 @@
 // Finds the sources near small groups of targets, with all their periodic images.
 //
-// No pair is stored, so memory stays linear however the blobs clump. Positions lie in the box
-// centred on the origin, and the reach may be many periods.
+// Positions lie in the box centred on the origin, and the reach may be many periods.
 #pragma once
 
 #include <algorithm>

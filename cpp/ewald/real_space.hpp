@@ -10,9 +10,28 @@ namespace hpcartic::ewald {
 // kernels/rpy.hpp, ordered so that a product needs only the first few.
 enum Radial { kMove, kMoveAlong, kSwirl, kTurn, kTurnAlong, kVortex, kRadialCount };
 
+// The sources within reach of each group of targets, found once for all the products of a solve.
+struct SourceLists {
+  struct Image {
+    Triple shift;
+    int end;  // in `sources`
+  };
+  // A group with very many sources lists no image, and searches anew for each product. Memory thus
+  // stays linear however the blobs clump.
+  struct List {
+    std::vector<Image> images;
+    std::vector<std::int32_t> sources;
+  };
+
+  int group_size;
+  double reach;
+  std::vector<List> groups;
+};
+
 struct RealSpaceSum {
   const CellColumns& sources;
   const SortedPoints& targets;  // from sort_into_groups
+  const SourceLists& lists;
   double blob_radius;
   bool point_targets;  // otherwise they are blobs; points need torques
   bool torques;
@@ -28,6 +47,9 @@ struct RealSpaceSum {
 }  // namespace hpcartic::ewald
 
 namespace hpcartic {
+
+HPCARTIC_PER_ISA(ewald::SourceLists list_sources(const ewald::CellColumns& sources,
+                                                 const ewald::SortedPoints& targets, double reach);)
 
 // One thread sums for each target, so the result does not depend on the number of threads.
 HPCARTIC_PER_ISA(void add_real_space(const ewald::RealSpaceSum& sum);)

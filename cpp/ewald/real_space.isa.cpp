@@ -11,6 +11,7 @@ namespace {
 using namespace ewald;
 using V = Vec<double>;
 constexpr int kW = kLanes<double>;
+constexpr int kLongestList = 256 * kW;  // a kilobyte for each target
 
 // One target in each lane. A last, short group repeats its last target.
 struct Group {
@@ -46,6 +47,10 @@ struct Group {
     return r;
   }
 
+  HPCARTIC_INLINE bool reaches(const Triple& source, double reach) const {
+    return any(separation(source).squared() < reach * reach);
+  }
+
   V x[3] = {};
   int size;
   Bounds bounds;
@@ -65,14 +70,14 @@ struct Kernel {
   const RealSpaceSum& sum;
   const double* sorted_loads;
 
-  void add(const Group& group, const std::int64_t* list, int count, Motion& motion) const {
+  void add(const Group& group, const std::int32_t* list, int count, Motion& motion) const {
     for (int n = 0; n < count; n += kBlock) {
       add_block(group, list + n, std::min(kBlock, count - n), motion);
     }
   }
 
   // A pair is one long chain of dependent steps. Cut into three loops, the chains overlap.
-  void add_block(const Group& group, const std::int64_t* list, int count, Motion& motion) const {
+  void add_block(const Group& group, const std::int32_t* list, int count, Motion& motion) const {
     const Triple* const positions = sum.sources.points().positions.data();
     const double scale = 2 / (sum.reach * sum.reach);
     V t[kBlock + 1], smooth[kBlock][kSeries];
@@ -89,7 +94,8 @@ struct Kernel {
       const Separation<V> r = group.separation(positions[list[n]]);
       const FreeCoupling<V> free = couple_near<PointTargets>(radius, r);
       Motion load;
-      for (int c = 0; c < kColumns; ++c) load[c] = broadcast(sorted_loads[list[n] * kColumns + c]);
+      for (int c = 0; c < kColumns; ++c)
+        load[c] = broadcast(sorted_loads[std::int64_t{list[n]} * kColumns + c]);
       respond<false>(rest(free, smooth[n], t[n] < 1), r, load, total);
     }
     for (int c = 0; c < kColumns; ++c) motion[c] += total[c];
@@ -136,31 +142,67 @@ struct Kernel {
   }
 };
 
-// Most candidates are out of every lane's reach. Listing the others first, without a branch, keeps
-// the costly evaluation dense.
-template <class Kernel>
-void add_group(const Kernel& kernel, std::int64_t first) {
-  constexpr int kCapacity = 512;
-  const RealSpaceSum& sum = kernel.sum;
-  const Triple* const positions = sum.sources.points().positions.data();
-  const double reach2 = sum.reach * sum.reach;
-  const Group targets(sum.targets, first);
-  typename Kernel::Motion motion{};
-  sum.sources.for_each_image(targets.bounds, sum.reach, [&](const Triple& image) {
+// Calls visit(image, sources, count) for the sources within reach of any of the targets, a batch at
+// a time, until it returns false. Most candidates are out of reach, so they are sifted without a
+// branch.
+template <class Visit>
+void search(const CellColumns& sources, const Group& targets, double reach, Visit visit) {
+  const Triple* const positions = sources.points().positions.data();
+  bool wanted = true;
+  sources.for_each_image(targets.bounds, reach, [&](const Triple& image) {
     const Group group = targets.seen_from(image);
-    std::int64_t list[kCapacity];
+    std::int32_t found[kLongestList];
     int count = 0;
-    sum.sources.for_each_run(group.bounds, sum.reach, [&](std::int64_t begin, std::int64_t end) {
-      while (begin < end) {
-        for (const auto stop = std::min(end, begin + kCapacity - count); begin < stop; ++begin) {
-          list[count] = begin;
-          count += any(group.separation(positions[begin]).squared() < reach2);
+    sources.for_each_run(group.bounds, reach, [&](std::int64_t begin, std::int64_t end) {
+      while (wanted && begin < end) {
+        for (const auto stop = std::min(end, begin + kLongestList - count); begin < stop; ++begin) {
+          found[count] = static_cast<std::int32_t>(begin);
+          count += group.reaches(positions[begin], reach);
         }
-        if (count > kCapacity / 2) kernel.add(group, list, std::exchange(count, 0), motion);
+        if (count > kLongestList / 2) wanted = visit(image, found, std::exchange(count, 0));
       }
     });
-    kernel.add(group, list, count, motion);
+    if (count > 0) wanted = visit(image, found, count);
   });
+}
+
+template <class Kernel>
+void add_listed(const Kernel& kernel, const Group& targets, const SourceLists::List& list,
+                typename Kernel::Motion& motion) {
+  const RealSpaceSum& sum = kernel.sum;
+  const Triple* const positions = sum.sources.points().positions.data();
+  for (int begin = 0; const auto& [image, end] : list.images) {
+    const Group group = targets.seen_from(image);
+    if (sum.reach == sum.lists.reach) {
+      kernel.add(group, list.sources.data() + begin, end - begin, motion);
+    } else {
+      std::int32_t nearer[kLongestList];
+      int count = 0;
+      for (int n = begin; n < end; ++n) {
+        nearer[count] = list.sources[n];
+        count += group.reaches(positions[list.sources[n]], sum.reach);
+      }
+      kernel.add(group, nearer, count, motion);
+    }
+    begin = end;
+  }
+}
+
+template <class Kernel>
+void add_group(const Kernel& kernel, std::int64_t first) {
+  const RealSpaceSum& sum = kernel.sum;
+  const Group targets(sum.targets, first);
+  typename Kernel::Motion motion{};
+  const bool lists_fit = sum.lists.group_size == kW && sum.reach <= sum.lists.reach;
+  if (lists_fit && !sum.lists.groups[first / kW].images.empty()) {
+    add_listed(kernel, targets, sum.lists.groups[first / kW], motion);
+  } else {
+    search(sum.sources, targets, sum.reach,
+           [&](const Triple& image, const std::int32_t* found, int count) {
+             kernel.add(targets.seen_from(image), found, count, motion);
+             return true;
+           });
+  }
   for (int lane = 0; lane < targets.size; ++lane) {
     double* const row = sum.motion + sum.targets.rows[first + lane] * Kernel::kColumns;
     for (int c = 0; c < Kernel::kColumns; ++c) row[c] += motion[c][lane] / (8 * std::numbers::pi);
@@ -195,6 +237,27 @@ void add_real_space(const RealSpaceSum& sum) {
   } else {
     add_all<Kernel<false, false>>(sum);
   }
+}
+
+SourceLists list_sources(const CellColumns& sources, const SortedPoints& targets, double reach) {
+  const std::int64_t groups = (std::ssize(targets.rows) + kW - 1) / kW;
+  SourceLists lists{kW, reach, std::vector<SourceLists::List>(groups)};
+#pragma omp parallel for schedule(dynamic, 16) if (groups > 32)
+  for (std::int64_t g = 0; g < groups; ++g) {
+    SourceLists::List list;
+    bool complete = true;
+    search(sources, Group(targets, g * kW), reach,
+           [&](const Triple& image, const std::int32_t* found, int count) {
+             complete = std::ssize(list.sources) + count <= kLongestList;
+             if (complete) {
+               list.sources.insert(list.sources.end(), found, found + count);
+               list.images.push_back({image, static_cast<int>(list.sources.size())});
+             }
+             return complete;
+           });
+    if (complete) lists.groups[g] = list;  // a copy has no spare capacity
+  }
+  return lists;
 }
 
 void count_neighbours(const CellColumns& sources, const SortedPoints& targets, double reach,
