@@ -59,7 +59,7 @@ class EwaldEngine:
         self._plan = tuning.choose_plan(
             geometry, self._tolerance, self._positions, comm, self._fixed_planes
         )
-        accuracy = self._accuracy(self._tolerance)
+        accuracy = self._plan.accuracy(self._tolerance)
         grid = Grid.over(geometry.period, self._plan.planes)
         if self._wave is None or self._wave.grid != grid:
             self._wave = None  # frees the old grid before the new one is made
@@ -71,12 +71,12 @@ class EwaldEngine:
         # A looser product keeps the grid, and saves on the reach and the window. Going by whole
         # decades bounds the number of tables that are kept.
         decades = math.floor(math.log10(min(tolerance, 1) / self._tolerance) + 1e-9)
-        accuracy = self._accuracy(self._tolerance * 10.0 ** max(decades, 0))
+        accuracy = self._plan.accuracy(self._tolerance * 10.0 ** max(decades, 0))
         radius = self._geometry.blob_radius
         return self._sum(loads, self._blobs, self._blobs, self._pairs, accuracy, radius)
 
     def flow(self, loads: Floats, targets: Floats, target_radius: float) -> Floats:
-        accuracy = self._accuracy(self._tolerance / _FLOW_MARGIN)
+        accuracy = self._plan.accuracy(self._tolerance / _FLOW_MARGIN)
         targets = wrap(targets, self._geometry.period)
         blobs, probes = (
             SlabPoints(points, self.grid, accuracy.window.width, self._comm)
@@ -87,7 +87,7 @@ class EwaldEngine:
         return self._sum(loads, blobs, probes, pairs, accuracy, target_radius)
 
     def work(self) -> Floats:
-        window = self._accuracy(self._tolerance).window
+        window = self._plan.accuracy(self._tolerance).window
         return self._pairs.work() + tuning.window_work(window)
 
     def _sum(
@@ -105,9 +105,6 @@ class EwaldEngine:
         )
         pairs.add(loads, splitting, target_radius, motion)
         return motion
-
-    def _accuracy(self, tolerance: float) -> tuning.Accuracy:
-        return tuning.accuracy_for(tolerance, self._plan.margin)
 
     def _real_space(self, targets: Floats, accuracy: tuning.Accuracy) -> RealSpace:
         reach = accuracy.splitting(self._geometry.blob_radius, self.grid).reach

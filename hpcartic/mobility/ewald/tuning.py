@@ -8,7 +8,8 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,10 +28,10 @@ _ERROR_FACTOR = 8.0
 _FEW_BLOBS = 1000
 _FEW_BLOBS_MARGIN = 8
 # In a crowded lattice or sheet under equal loads the neighbours' errors add up, while the backflow
-# cancels most of the velocity. The margin for that is this much of neighbours * radius / reach,
-# or of the volume fraction, whichever gives more.
-_CROWDING_MARGIN = 0.25
+# cancels most of the velocity. The margin is this much of the volume fraction, or, for the screen
+# alone, of neighbours * radius / reach.
 _FILLING_MARGIN = 16
+_CROWDING_MARGIN = 0.2
 _LOOSEST = 1e-2
 _TIGHTEST = 1e-14
 
@@ -59,23 +60,18 @@ class Accuracy:
         return Splitting(blob_radius, grid.bandwidth, self.sharpness)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """A grid, as its planes, and the power of two by which the tolerance is tightened on it."""
+class Plan(NamedTuple):
+    """A grid, as its planes, and the powers of two by which the tolerance is tightened on it."""
 
     planes: int
-    margin: int
+    screen_margin: int
+    window_margin: int
 
-
-@lru_cache(maxsize=128)
-def accuracy_for(tolerance: float, margin: int) -> Accuracy:
-    """Solve factor c exp(-c) = tolerance / margin for the sharpness c, and match the window."""
-    aim = max(min(tolerance, _LOOSEST) / margin, _TIGHTEST)
-    sharpness = 10.0
-    for _ in range(4):
-        sharpness = math.log(_ERROR_FACTOR * sharpness / aim)
-    width = math.ceil((sharpness + 1.2) / 2.3)
-    return Accuracy(sharpness, Window(min(max(width, MIN_WIDTH), MAX_WIDTH)))
+    def accuracy(self, tolerance: float) -> Accuracy:
+        """Give the screen and the window for products at a tolerance."""
+        width = math.ceil((_sharpness(tolerance, self.window_margin) + 1.1) / 2.3)
+        window = _window(min(max(width, MIN_WIDTH), MAX_WIDTH))
+        return Accuracy(_sharpness(tolerance, self.screen_margin), window)
 
 
 def choose_plan(
@@ -94,16 +90,16 @@ def choose_plan(
     size = min(total, math.isqrt(total) + 64, _LARGEST_SAMPLE)
     rows = np.random.default_rng(0).choice(total, size, replace=False) - counts[: comm.rank].sum()
     sample = comm.gather(positions[rows[(rows >= 0) & (rows < len(positions))]])
-    plan = Plan(0, 0)
+    plan = Plan(0, 0, 0)
     if comm.is_root:
         plan, _ = _cheapest(geometry, tolerance, total, sample, [planes] if planes else _ladder())
-    return Plan(*comm.max([plan.planes, plan.margin]).tolist())
+    return Plan(*comm.max(plan).tolist())
 
 
 def uniform_seconds(geometry: Geometry, tolerance: float, blobs: int) -> float:
     """Estimate the time of a product with forces on evenly spread blobs."""
     plan, seconds = _cheapest(geometry, tolerance, blobs, np.empty((0, 3)), _ladder())
-    width = accuracy_for(tolerance, plan.margin).window.width
+    width = plan.accuracy(tolerance).window.width
     return seconds + blobs * width**3 * _WINDOW_NODE_SECONDS
 
 
@@ -128,22 +124,37 @@ def _cheapest(
     filling = blobs * 4 / 3 * math.pi * (radius / period).prod()
     few = _FEW_BLOBS_MARGIN if blobs < _FEW_BLOBS else 1
     least_margin = _power_of_two_above(max(few, _FILLING_MARGIN * filling))
-    best = (Plan(0, 0), math.inf)
+    best = (Plan(0, 0, 0), math.inf)
     for planes in ladder:
         grid = Grid.over(geometry.period, planes)
         seconds = _NODE_SECONDS * grid.size
         too_large = grid.size > max(_NODES_PER_BLOB * blobs, _NODES_ALWAYS_ALLOWED)
         if best[0].planes and (seconds > best[1] or too_large):
             break
-        reach = accuracy_for(tolerance, least_margin).splitting(radius, grid).reach
+        reach = Splitting(radius, grid.bandwidth, _sharpness(tolerance, least_margin)).reach
         crowding = _CROWDING_MARGIN * neighbours(reach) * radius / reach
-        margin = _power_of_two_above(max(crowding, least_margin))
-        reach = accuracy_for(tolerance, margin).splitting(radius, grid).reach
+        plan = Plan(planes, _power_of_two_above(max(crowding, least_margin)), least_margin)
+        reach = plan.accuracy(tolerance).splitting(radius, grid).reach
         terms = 0.55 * grid.bandwidth * reach
         seconds += blobs * neighbours(reach) * (_PAIR_SECONDS + _TERM_SECONDS * terms)
         if seconds < best[1]:
-            best = (Plan(planes, margin), seconds)
+            best = (plan, seconds)
     return best
+
+
+def _sharpness(tolerance: float, margin: int) -> float:
+    """Solve factor c exp(-c) = tolerance / margin for c."""
+    aim = max(min(tolerance, _LOOSEST) / margin, _TIGHTEST)
+    sharpness = 10.0
+    for _ in range(4):
+        sharpness = math.log(_ERROR_FACTOR * sharpness / aim)
+    return sharpness
+
+
+@cache
+def _window(width: int) -> Window:
+    """Share the windows, each of which keeps its table."""
+    return Window(width)
 
 
 def _power_of_two_above(value: float) -> int:
