@@ -69,7 +69,8 @@ void share_cells(const Tree& tree, std::span<const OutlineBox> targets, const Se
     double child = cell.is_leaf() ? SharedCell::kLeaf : SharedCell::kClosed;
     if (!cell.is_leaf() && may_be_opened(cell.extent, targets, settings)) {
       child = static_cast<double>(numbers.size() - start);
-      numbers.insert(numbers.end(), {cell.child, cell.child + 1});
+      numbers.push_back(cell.child);
+      numbers.push_back(cell.child + 1);
     }
     shared.push_back({cell.extent, static_cast<double>(cell.count), child});
   }
