@@ -12,6 +12,7 @@ namespace hpcartic::bindings {
 namespace {
 
 using namespace fmm;
+using Bytes = Input<std::uint8_t, -1>;
 using Counts = Input<std::int64_t, -1>;
 using Loads = Input<double, -1, -1>;
 using Velocities = Output<double, -1, -1>;
@@ -125,26 +126,41 @@ Result<double> strengths(const Plan& plan, Loads loads) {
   return vector_of(plan.far.strengths(loads.data(), width));
 }
 
-Result<std::uint8_t> orders_wanted(Plan& plan, Input<double, -1> strengths, double velocity_error,
+std::span<const Request> as_requests(const Bytes& codes) {
+  return {reinterpret_cast<const Request*>(codes.data()), codes.size()};
+}
+
+Result<std::uint8_t> make_requests(Plan& plan, Input<double, -1> strengths, double velocity_error,
                                    double spin_error) {
-  return vector_of(plan.far.choose_orders(span_of(strengths), velocity_error, spin_error));
+  const auto& requests = plan.far.choose_orders(span_of(strengths), velocity_error, spin_error);
+  auto codes = zeros<std::uint8_t>({std::ssize(requests)});
+  std::ranges::transform(requests, codes.data(), &Request::code);
+  return codes;
 }
 
-Result<double> ascend(Plan& plan, Loads loads, Counts cells, Input<std::uint8_t, -1> orders) {
+Result<std::int64_t> parcel_bytes(Bytes requests) {
+  auto sizes = zeros<std::int64_t>({rows(requests)});
+  std::ranges::transform(as_requests(requests), sizes.data(), &Request::bytes);
+  return sizes;
+}
+
+Result<std::uint8_t> ascend(Plan& plan, Loads loads, Counts cells, Bytes requests) {
   const int width = load_width(loads, std::ssize(plan.own.points));
-  require_shape(orders, "orders", {rows(cells)});
+  require_shape(requests, "requests", {rows(cells)});
   return vector_of(without_gil(
-      [&] { return plan.far.ascend(loads.data(), width, span_of(cells), span_of(orders)); }));
+      [&] { return plan.far.ascend(loads.data(), width, span_of(cells), as_requests(requests)); }));
 }
 
-void descend(Plan& plan, Input<double, -1> multipoles, Velocities velocities) {
+void descend(Plan& plan, Bytes parcels, Velocities velocities) {
   const int width = velocity_width(plan, velocities);
-  without_gil([&] { plan.far.descend(span_of(multipoles), width, velocities.data()); });
+  without_gil([&] { plan.far.descend(span_of(parcels), width, velocities.data()); });
 }
 
 }  // namespace
 
 void bind_fmm(nb::module_ m) {
+  m.def("parcel_bytes", &parcel_bytes, "requests"_a);
+
   nb::class_<Settings>(m, "Settings")
       .def("__init__", &make_settings, "blob_radius"_a, "target_radius"_a, "wall"_a, "period"_a,
            "tolerance"_a, "max_ratio"_a);
@@ -171,9 +187,9 @@ void bind_fmm(nb::module_ m) {
       .def("add_ghost_near", &add_ghost_near, "points"_a, "loads"_a, "single"_a,
            "velocities"_a.noconvert())
       .def("strengths", &strengths, "loads"_a)
-      .def("choose_orders", &orders_wanted, "strengths"_a, "velocity_error"_a, "spin_error"_a)
-      .def("ascend", &ascend, "loads"_a, "cells"_a, "orders"_a)
-      .def("descend", &descend, "multipoles"_a, "velocities"_a.noconvert());
+      .def("choose_orders", &make_requests, "strengths"_a, "velocity_error"_a, "spin_error"_a)
+      .def("ascend", &ascend, "loads"_a, "cells"_a, "requests"_a)
+      .def("descend", &descend, "parcels"_a, "velocities"_a.noconvert());
 }
 
 }  // namespace hpcartic::bindings

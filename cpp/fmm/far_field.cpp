@@ -2,7 +2,6 @@
 
 #include <omp.h>
 
-#include <cstring>
 #include <numeric>
 #include <stdexcept>
 
@@ -20,6 +19,9 @@ std::size_t term_count(int order) { return static_cast<std::size_t>(order) * ord
 void clear(const Expansion& expansion) {
   std::fill_n(expansion.terms, term_count(expansion.order), Quad{});
 }
+
+// A cell with no load must still compare with a budget of nothing.
+float finite_log(double value) { return static_cast<float>(std::log(value + 1e-300)); }
 
 void raise(std::uint8_t& order, int least) { order = std::max<int>(order, least); }
 
@@ -102,48 +104,57 @@ void FarField::pass_orders_to_parts(int s) {
   }
 }
 
-std::vector<std::uint8_t> FarField::choose_orders(std::span<const double> known,
-                                                  double velocity_error, double spin_error) {
-  if (std::ssize(known) != sources_.first_derived) {
+std::vector<float> FarField::log_strengths(std::span<const double> of_cells) const {
+  if (std::ssize(of_cells) != sources_.first_derived) {
     throw std::invalid_argument("there must be a strength for each own and each shared cell");
   }
-  std::vector<double> strengths(known.begin(), known.end());
+  std::vector<double> strengths(of_cells.begin(), of_cells.end());
   for (int s = sources_.first_derived; s < sources_.size(); ++s) {
     const Source& source = sources_.all[s];
     double sum = 0;
     for (const Part& part : sources_.parts_of(source)) {
       // With its image a part is a dipole at most, and so weaker in a larger group.
       const Source& member = sources_.all[part.source];
-      const double weakening =
-          member.includes_image ? member.extent.radius / source.extent.radius : 1;
-      sum += weakening * strengths[part.source];
+      const double size = member.includes_image ? member.extent.radius / source.extent.radius : 1;
+      sum += size * strengths[part.source];
     }
     strengths.push_back(source.kind == Source::with_image ? 2 * sum : sum);
   }
-  const auto log_of = [](double value) { return static_cast<float>(std::log(value + 1e-300)); };
   std::vector<float> logs(strengths.size());
-  std::ranges::transform(strengths, logs.begin(), log_of);
-  const Allowance allowance{log_of(velocity_error), log_of(spin_error)};
+  std::ranges::transform(strengths, logs.begin(), finite_log);
+  return logs;
+}
 
+const std::vector<Request>& FarField::choose_orders(std::span<const double> strengths,
+                                                    double velocity_error, double spin_error) {
+  const std::vector<float> logs = log_strengths(strengths);
+  const Allowance allowance{finite_log(velocity_error), finite_log(spin_error)};
   const int cell_count = static_cast<int>(targets_.cells.size());
   multipoles_.orders.assign(sources_.size(), 0);
   images_.orders.assign(sources_.size(), 0);
   locals_.orders.assign(cell_count, 0);
+  std::vector<bool> in_double(sources_.size());
 #pragma omp parallel if (cell_count >= 256)
   {
-    std::vector<std::array<std::uint8_t, 2>> wanted(sources_.size());
+    struct Need {
+      std::uint8_t order[2] = {0, 0};  // of the source and of its image
+      bool in_double = false;
+    };
+    std::vector<Need> needs(sources_.size());
 #pragma omp for schedule(static, 32) nowait
     for (int c = 0; c < cell_count; ++c) {
       for (FarPair& pair : pairs_[c]) {
         pair.orders = fmm::choose_orders(pair.error, logs[pair.source], allowance);
-        raise(wanted[pair.source][pair.image], pair.orders.source);
+        raise(needs[pair.source].order[pair.image], pair.orders.source);
+        needs[pair.source].in_double |= !pair.orders.single;
         raise(locals_.orders[c], pair.orders.target);
       }
     }
 #pragma omp critical
     for (int s = 0; s < sources_.size(); ++s) {
-      raise(multipoles_.orders[s], std::max(wanted[s][0], wanted[s][1]));
-      raise(images_.orders[s], wanted[s][1]);
+      raise(multipoles_.orders[s], std::max(needs[s].order[0], needs[s].order[1]));
+      raise(images_.orders[s], needs[s].order[1]);
+      if (needs[s].in_double) in_double[s] = true;
     }
   }
   for (int c = 1; c < cell_count; ++c) {
@@ -151,9 +162,16 @@ std::vector<std::uint8_t> FarField::choose_orders(std::span<const double> known,
     raise(locals_.orders[c],
           order_of_part(locals_.orders[cell.parent], parent.extent.radius, cell.extent.radius));
   }
-  for (int s = sources_.size() - 1; s >= sources_.first_derived; --s) pass_orders_to_parts(s);
-  return {multipoles_.orders.begin() + sources_.first_shared,
-          multipoles_.orders.begin() + sources_.first_derived};
+  for (int s = sources_.size() - 1; s >= sources_.first_derived; --s) {
+    pass_orders_to_parts(s);
+    if (!in_double[s]) continue;
+    for (const Part& part : sources_.parts_of(sources_.all[s])) in_double[part.source] = true;
+  }
+  requests_.clear();
+  for (int s = sources_.first_shared; s < sources_.first_derived; ++s) {
+    requests_.push_back(Request::of(multipoles_.orders[s], in_double[s]));
+  }
+  return requests_;
 }
 
 // None of these sources may be a part of another.
@@ -177,17 +195,17 @@ void FarField::combine_parts(int first, int end) {
   HPCARTIC_DISPATCH(translate)(list, Route::multipole_to_multipole, false);
 }
 
-std::vector<double> FarField::ascend(const double* loads, int width,
-                                     std::span<const std::int64_t> cells,
-                                     std::span<const std::uint8_t> orders) {
+std::vector<std::uint8_t> FarField::ascend(const double* loads, int width,
+                                           std::span<const std::int64_t> cells,
+                                           std::span<const Request> requests) {
   if (std::ssize(multipoles_.orders) != sources_.size()) {
     throw std::invalid_argument("the orders must be chosen first");
   }
   for (std::size_t i = 0; i < cells.size(); ++i) {
-    if (cells[i] < 0 || cells[i] >= sources_.first_shared || orders[i] > kMaxOrder) {
+    if (cells[i] < 0 || cells[i] >= sources_.first_shared || requests[i].order() > kMaxOrder) {
       throw std::invalid_argument("a cell or an order is out of range");
     }
-    raise(multipoles_.orders[cells[i]], orders[i]);
+    raise(multipoles_.orders[cells[i]], requests[i].order());
   }
   for (int s = 0; s < sources_.first_shared; ++s) pass_orders_to_parts(s);
   multipoles_.allocate();
@@ -208,24 +226,21 @@ std::vector<double> FarField::ascend(const double* loads, int width,
     });
   }
 
-  std::vector<double> packed;
-  for (std::size_t i = 0; i < cells.size(); ++i) {
-    const Quad* terms = multipole(static_cast<int>(cells[i])).terms;
-    for (const Quad& quad : std::span(terms, term_count(orders[i]))) {
-      packed.insert(packed.end(), quad.field, quad.field + 4);
-    }
+  std::vector<std::uint8_t> parcels(total_bytes(requests));
+  std::uint8_t* parcel = parcels.data();
+  for (std::size_t i = 0; i < cells.size(); parcel += requests[i++].bytes()) {
+    pack(multipole(static_cast<int>(cells[i])).terms, requests[i], parcel);
   }
-  return packed;
+  return parcels;
 }
 
-void FarField::receive(std::span<const double> packed) {
-  std::size_t size = 0;
-  for (int s = sources_.first_shared; s < sources_.first_derived; ++s) {
-    size += 4 * term_count(multipoles_.orders[s]);
+void FarField::receive(std::span<const std::uint8_t> parcels) {
+  if (parcels.size() != total_bytes(requests_)) {
+    throw std::invalid_argument("these are not the multipoles that were requested");
   }
-  if (packed.size() != size) throw std::invalid_argument("these are not the multipoles wanted");
-  if (size > 0) {
-    std::memcpy(multipole(sources_.first_shared).terms, packed.data(), packed.size_bytes());
+  const std::uint8_t* parcel = parcels.data();
+  for (int i = 0; i < std::ssize(requests_); parcel += requests_[i++].bytes()) {
+    unpack(parcel, requests_[i], multipole(sources_.first_shared + i).terms);
   }
   for (int s = sources_.first_derived; s < sources_.size(); ++s) combine_parts(s, s + 1);
 #pragma omp parallel for schedule(dynamic, 16) if (sources_.size() - sources_.first_shared >= 256)
@@ -266,8 +281,8 @@ void FarField::form_locals(int first, int end) {
   translate(std::span(list).subspan(in_double), Route::multipole_to_local, true);
 }
 
-void FarField::descend(std::span<const double> shared_multipoles, int width, double* velocities) {
-  receive(shared_multipoles);
+void FarField::descend(std::span<const std::uint8_t> parcels, int width, double* velocities) {
+  receive(parcels);
   locals_.allocate();
   for (int level = 0; level < targets_.level_count(); ++level) {
     for_runs(targets_, level, [&](int first, int end) {

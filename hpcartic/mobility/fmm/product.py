@@ -122,7 +122,7 @@ class Product:
         spin_error = errors[1] if len(errors) > 1 else math.inf
         wanted = self._plan.choose_orders(inputs.strengths, errors[0], spin_error)
         asked = self._cell_route.back(wanted)
-        route = self._cell_route.expanded(*(4 * o.astype(np.int64) ** 2 for o in (asked, wanted)))
+        route = self._cell_route.expanded(core.parcel_bytes(asked), core.parcel_bytes(wanted))
         own = self._plan.ascend(inputs.loads, self._shared_cells, asked)
         multipoles = route.start(own, _MULTIPOLES_TAG)
 
