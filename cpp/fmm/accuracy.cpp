@@ -5,7 +5,8 @@
 namespace hpcartic::fmm {
 namespace {
 
-// Fitted so that errors stay below half the tolerance on the clouds of benchmarks/fmm_accuracy.py.
+// Fitted so that errors stay near a third of the tolerance at most, on the clouds of
+// benchmarks/fmm_accuracy.py.
 constexpr double kTruncationFactor = 2;
 constexpr double kFaxenReach = 8;      // in blob radii
 constexpr float kImageSlowing = 0.05;  // of the rate

@@ -25,8 +25,9 @@ _MOST_REPEATS = 4
 _NEGLIGIBLE = 1e-6
 # Shares of the budget that no pair gets: among few pairs, the estimates do not average out.
 _SPARE_SHARES = 3000
-# The rounding error of the near field in single precision, relative to the terms summed.
-_SINGLE_ERROR = 2e-7
+# The near field's rounding error in single precision, relative to terms that add like random
+# numbers, and relative to their sum, whose errors do not average out if the terms are alike.
+_TERM_ERROR, _SUM_ERROR = 2e-7, 3e-7
 # The near field's share of the tolerance. The far field's error adds to it in squares.
 _NEAR_SHARE = 0.5
 # In blob radii: beyond this, powers of a distance leave the range of a float.
@@ -79,7 +80,7 @@ class Product:
 
     def apply(self, loads: Floats, tolerance: float) -> Floats:
         """Give velocities, with spins if there are torques or separate targets."""
-        single = self._crowding is not None and _NEAR_SHARE * tolerance > _SINGLE_ERROR
+        single = self._crowding is not None and _NEAR_SHARE * tolerance > _SUM_ERROR
         strengths = self._plan.strengths(loads)
         ghost_loads = self._ghost_route.start(loads[self._shared_blobs], _LOADS_TAG)
         others = self._cell_route.start(strengths[self._shared_cells], _STRENGTHS_TAG)
@@ -112,7 +113,7 @@ class Product:
     def _single_rounding(self, loads: Floats, near_norms: Floats) -> Floats:
         """Estimate the near field's errors in single precision, from its terms and their sums."""
         terms = self._comm.sum(np.einsum("i,ij,ij", self._crowding, loads, loads))
-        return _SINGLE_ERROR * np.maximum(math.sqrt(terms), near_norms)
+        return np.maximum(_TERM_ERROR * math.sqrt(terms), _SUM_ERROR * near_norms)
 
     def _start_far(self, inputs: _Inputs, budget: Floats) -> Callable[[Floats], Floats]:
         """Send the multipoles, and give a function that adds the far field to a near field."""
