@@ -1,9 +1,9 @@
 // The error of each translation, and from it the orders that a product needs.
 //
 // A product gets a budget for the 2-norm of its error. Errors of different pairs of cells add like
-// random numbers, so the squared budget is shared out among the pairs. From the sizes
-// of two cells, their distance and the load in the source follow the lowest orders, and the lower
-// precision, that keep within that share. Everything here is a natural logarithm.
+// random numbers, so the squared budget is shared out among the pairs. From the sizes of two cells,
+// their distance and the load in the source follow the lowest orders, and the lower precision, that
+// keep within that share. Errors and strengths here are natural logarithms.
 #pragma once
 
 #include <cstdint>

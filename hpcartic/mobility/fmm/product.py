@@ -70,9 +70,9 @@ class Product:
         self._ghosts = self._ghost_route.forward(blobs.tree.points()[self._shared_blobs])
 
         self._shares = float(comm.sum(self._plan.budget_shares()))
-        boxes = blobs.outlines[..., :6]
-        fits_single = self._on_blobs and np.abs(boxes).max() < _SINGLE_REACH
-        self._crowding = self._plan.crowding() / (8 * math.pi) ** 2 if fits_single else None
+        reach = float(np.abs(blobs.outlines[..., :6]).max())
+        self._fits_single = self._on_blobs and reach < _SINGLE_REACH
+        self._crowding = self._plan.crowding() / (8 * math.pi) ** 2
 
     def work(self) -> Floats:
         """Give each target's share of the cost, in pair interactions. Not collective."""
@@ -80,7 +80,7 @@ class Product:
 
     def apply(self, loads: Floats, tolerance: float) -> Floats:
         """Give velocities, with spins if there are torques or separate targets."""
-        single = self._crowding is not None and _NEAR_SHARE * tolerance > _SUM_ERROR
+        single = self._fits_single and _NEAR_SHARE * tolerance > _SUM_ERROR
         strengths = self._plan.strengths(loads)
         ghost_loads = self._ghost_route.start(loads[self._shared_blobs], _LOADS_TAG)
         others = self._cell_route.start(strengths[self._shared_cells], _STRENGTHS_TAG)
