@@ -5,9 +5,10 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 PYTHON_MODULE := $(VENV)/bin/python -m
 
 # Open MPI 4 and 5 refuse root and more ranks than cores, and bind each rank to a single core.
-# Other MPIs ignore these variables.
+# The demo stays on one node, so it needs no network. Other MPIs ignore these variables.
 MPIEXEC := env OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_policy=none \
   PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe PRTE_MCA_hwloc_default_binding_policy=none \
+  OMPI_MCA_pml=ob1 OMPI_MCA_btl=^tcp,openib,ofi,uct \
   $(if $(filter 0,$(shell id -u)),OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1) mpiexec
 
 DEMO := $(VENV)/bin/hpcartic run inputs/bacteria_suspension.toml -o runs/demo --overwrite \
@@ -29,7 +30,7 @@ demo: setup
 lint: test-setup
 	$(PYTHON_MODULE) ruff check
 	$(PYTHON_MODULE) ruff format --check
-	$(PYTHON_MODULE) mypy
+	PYTHONPATH=$(VENV)/typing $(PYTHON_MODULE) mypy
 	lint-imports --no-cache
 	find cpp -name '*.?pp' -exec clang-format --dry-run --Werror {} +
 	shellcheck .ci/run scripts/*.sh $(wildcard jobs/*.sh jobs/*.sbatch)

@@ -172,6 +172,9 @@ install_mpi() {
 install_test_tools() {
   say "installing the tools for tests"
   listed project optional-dependencies dev | install_requirements
+  # NumPy's types change with each release, so mypy reads those of the oldest that we support.
+  pip_install --upgrade --target "$venv/typing" --python-version 3.11 --only-binary :all: \
+    --no-deps --no-compile 'numpy==1.26.*'
 }
 
 install_device_fft() {
