@@ -3,8 +3,9 @@
     python benchmarks/large_assemblies.py [--filaments BEADS ...] [--sheets SIDE ...] [--steps N]
 
 The assembly settles and bends, in Euler steps. Each row is measured in a process of its own, so
-that its peak memory is its own. The times are for a bead, in microseconds: to build and start, and
-in a step to factor the preconditioner, to apply it once, and to reconstruct and correct.
+that its peak memory is its own. Times are CPU time, and the first four are microseconds a bead: to
+build and start, and in a step to factor the preconditioner, to apply it once, and to reconstruct
+and correct.
 """
 
 import argparse
@@ -49,11 +50,12 @@ def start(model: dict[str, Any]) -> Simulation:
 
 def measure(model: dict[str, Any], steps: int) -> list[str]:
     start({"type": "sheet", "beads": [12, 12]}).step()  # loads the libraries
-    baseline, began = peak_kilobytes(), time.perf_counter()
+    baseline, began = peak_kilobytes(), time.process_time()
     simulation = start(model)
-    started = time.perf_counter()
+    simulation.timers.clock = time.process_time
+    started = time.process_time()
     reports = [simulation.step() for _ in range(steps)]
-    ended = time.perf_counter()
+    ended = time.process_time()
 
     beads, seconds = simulation.description.bodies, simulation.timers.seconds
     iterations = sum(report.iterations for report in reports)

@@ -1,7 +1,7 @@
 """Wall-clock time by phase."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
@@ -11,6 +11,7 @@ class Timers:
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
+        self.clock: Callable[[], float] = perf_counter
         self._open: list[str] = []
         self._since = 0.0
 
@@ -26,7 +27,7 @@ class Timers:
             self._open.pop()
 
     def _charge(self) -> None:
-        now = perf_counter()
+        now = self.clock()
         if self._open:
             self.seconds[self._open[-1]] += now - self._since
         self._since = now
