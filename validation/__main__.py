@@ -27,7 +27,7 @@ def main(studies: tuple[str, ...], keep: bool, max_blobs: int | None) -> None:
         study = import_module(f"validation.{name}")
         record = Record(_HERE / "results" / f"{name}.json", keep, max_blobs)
         figure, rows = study.run(record)
-        figure.savefig(_DOCS / "figures" / f"{name}.png", dpi=90)
+        figure.savefig(_DOCS / "images" / "validation" / f"{name}.png", dpi=90)
         table = _table(rows)
         _replace_table(_DOCS / "validation.md", name, table)
         click.echo(f"\n{name}\n{table}")
