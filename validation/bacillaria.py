@@ -48,7 +48,7 @@ def _rods(wavelengths: float, motion: Floats, sample: int) -> tuple[Floats, Floa
 
 
 def _strides(motion: Floats) -> Floats:
-    """Give the way made in each period, in colony lengths. As in the paper, the first is left out."""
+    """Give the way made in each period but the first (as in the paper), in colony lengths."""
     return np.diff(motion[SAMPLES::SAMPLES, :2], axis=0) / COLONY
 
 
