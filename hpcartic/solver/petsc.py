@@ -2,8 +2,8 @@
 
 import os
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -79,12 +79,26 @@ class PetscGmres:
             pc.setPythonContext(_Shell(preconditioner))
             ksp.setMonitor(_once_an_iteration(monitor))
             self._read_options(ksp)
-            ksp.solve(b, x)
+            with self._unwrapping_errors():
+                ksp.solve(b, x)
             reason = ksp.getConvergedReason()
         if reason > 0:
             return solution, None
-        names = vars(petsc.KSP.ConvergedReason)
-        return solution, next(f"PETSc says {name}" for name in names if names[name] == reason)
+        names = (name for name, code in vars(petsc.KSP.ConvergedReason).items() if code == reason)
+        return solution, f"PETSc says {next(names, reason)}"
+
+    @contextmanager
+    def _unwrapping_errors(self) -> Iterator[None]:
+        """Let a callback's exception out as it is: a newer petsc4py wraps it in a `PETSc.Error`."""
+        try:
+            yield
+        except self._petsc.Error as error:
+            cause = error.__cause__
+            while isinstance(cause, self._petsc.Error):
+                cause = cause.__cause__
+            if cause is None:
+                raise
+            raise cause from cause.__cause__
 
     def _read_options(self, ksp: Any) -> None:
         options = self._petsc.Options()
