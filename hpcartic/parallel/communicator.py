@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import pickle
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -75,7 +76,14 @@ class Communicator:
 
     def broadcast(self, value: T) -> T:
         """Give every rank the root's object. It is pickled, so keep this out of a step."""
-        return value if self.size == 1 else self.mpi.bcast(value, root=0)
+        if self.size == 1:
+            return value
+        pickled = pickle.dumps(value, pickle.HIGHEST_PROTOCOL) if self.is_root else b""
+        size = self.mpi.bcast(len(pickled), root=0)
+        data = np.frombuffer(pickled, np.uint8) if self.is_root else np.empty(size, np.uint8)
+        for piece in _pieces(data):
+            self.mpi.Bcast(piece, root=0)
+        return pickle.loads(data.data)
 
     def start_transfer(
         self,
