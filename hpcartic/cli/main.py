@@ -1,7 +1,6 @@
 """The command `hpcartic`: finds the verb, and turns a failure into one message and a status."""
 
 import importlib
-import os
 import sys
 import time
 import traceback
@@ -12,6 +11,7 @@ from typing import Any, NoReturn
 import click
 
 from hpcartic.errors import HpcarticError, InputWarning
+from hpcartic.parallel.launcher import own_rank, running_world
 from hpcartic.version import package_version
 
 # Each is a module of this package with a click command called `command`, imported when it is used.
@@ -31,7 +31,6 @@ VERBS: list[str] = [
 ]
 
 _INTERRUPTED = 130
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID")
 
 
 class _Verbs(click.Group):
@@ -83,8 +82,8 @@ def _status_of(arguments: Sequence[str] | None) -> int:
 
 def _speaks_for_all() -> bool:
     """Tell whether this process reports a failure that every rank has met."""
-    rank = _rank()
-    if rank > 0 and _mpi_world() is None:
+    rank = own_rank()
+    if rank > 0 and running_world() is None:
         # A launcher ends the job when one rank fails, and no MPI_Finalize holds this one back.
         time.sleep(1)
     return rank == 0
@@ -92,7 +91,7 @@ def _speaks_for_all() -> bool:
 
 def _fail_alone(message: str, status: int) -> int:
     """Report a failure that the other ranks know nothing of, and end them, or they would hang."""
-    world = _mpi_world()
+    world = running_world()
     if world is None or world.Get_size() == 1:
         click.echo(message, err=True)
         return status
@@ -113,25 +112,9 @@ def _show_input_warnings_once() -> None:
     def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
         if not issubclass(category, InputWarning):
             show_other(message, category, *args, **kwargs)
-        elif _rank() == 0 and str(message) not in shown:
+        elif own_rank() == 0 and str(message) not in shown:
             shown.add(str(message))
             click.echo(f"warning: {message}", err=True)
 
     warnings.simplefilter("always", InputWarning)
     warnings.showwarning = show
-
-
-def _mpi_world() -> Any:
-    """Give MPI's world if MPI is running, without starting it."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is None or not mpi.Is_initialized() or mpi.Is_finalized():
-        return None
-    return mpi.COMM_WORLD
-
-
-def _rank() -> int:
-    world = _mpi_world()
-    if world is not None:
-        return int(world.Get_rank())
-    values = (os.environ.get(name, "") for name in _RANK_VARIABLES)
-    return next((int(value) for value in values if value.isdigit()), 0)

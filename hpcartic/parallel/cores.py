@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hpcartic._core import machine
 from hpcartic.parallel.communicator import Communicator
+from hpcartic.parallel.control_groups import cpu_quotas
 
 
 @dataclass(frozen=True)
@@ -40,24 +41,6 @@ def fair_share(own: Allowance, everyone: list[Allowance]) -> int:
     return max(1, math.floor(min(shares) + 1e-9))
 
 
-def cpu_quotas(
-    memberships: Path = Path("/proc/self/cgroup"), mount: Path = Path("/sys/fs/cgroup")
-) -> dict[Path, float]:
-    """Read the limits of this process's control groups (version 1 or 2) and of their ancestors."""
-    quotas = {}
-    for line in _read(memberships).splitlines():
-        _, controllers, name = line.split(":", 2)
-        if controllers and "cpu" not in controllers.split(","):
-            continue
-        group = Path(name.lstrip("/"))
-        for folder in (mount / controllers / level for level in (group, *group.parents)):
-            files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
-            words = " ".join(_read(folder / file) for file in files).split()
-            if len(words) == 2 and all(word.isdecimal() for word in words):
-                quotas[folder] = int(words[0]) / int(words[1])
-    return quotas
-
-
 def _processors() -> frozenset[int]:
     # Once OpenMP has bound this thread, its affinity no longer tells what the process may use.
     if bound := machine.bound_processors():
@@ -76,10 +59,3 @@ def _gather_on_node(own: Allowance, comm: Communicator) -> list[Allowance]:
     everyone: list[Allowance] = node.allgather(own)
     node.Free()
     return everyone
-
-
-def _read(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""

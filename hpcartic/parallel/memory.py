@@ -4,16 +4,12 @@ import os
 import resource
 import socket
 import zlib
-from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
 from hpcartic.errors import InputError
 from hpcartic.parallel.communicator import Communicator
-
-_CGROUPS = Path("/sys/fs/cgroup")
+from hpcartic.parallel.control_groups import memory_limits
 
 
 def format_bytes(count: float) -> str:
@@ -30,21 +26,7 @@ def memory_of_a_rank(comm: Communicator) -> float:
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
         limits.append(address_space)
-    return float(min([*limits, *_cgroup_limits()]))
-
-
-def _cgroup_limits() -> Iterator[int]:
-    """Give the limits that a container or a batch system has set, in either version of cgroups."""
-    with suppress(OSError, ValueError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if controllers not in ("", "memory"):
-                continue
-            group = Path(name.lstrip("/"))
-            file = "memory.limit_in_bytes" if controllers else "memory.max"
-            for level in (group, *group.parents):
-                with suppress(OSError, ValueError):
-                    yield int((_CGROUPS / controllers / level / file).read_text())
+    return float(min([*limits, *memory_limits()]))
 
 
 def require_memory(needed: float, available: float, what: str, mend: str) -> None:

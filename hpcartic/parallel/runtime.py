@@ -1,7 +1,6 @@
 """The job that this process belongs to: its ranks, its threads and its instruction set."""
 
 import os
-import sys
 from functools import cache
 from importlib.util import find_spec
 
@@ -9,17 +8,8 @@ from hpcartic._core import machine
 from hpcartic.errors import InputError
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.cores import available_cores
+from hpcartic.parallel.launcher import launched_size, running_world
 
-# In order of trust: mpiexec may itself run inside a SLURM step. SLURM_NTASKS will not do, for a
-# batch script has it too.
-_SIZE_VARIABLES = (
-    "OMPI_COMM_WORLD_SIZE",
-    "PMI_SIZE",
-    "MV2_COMM_WORLD_SIZE",
-    "SLURM_STEP_NUM_TASKS",
-)
-# Launchers that tell a process its rank, but not how many there are.
-_RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID", "ALPS_APP_PE")
 _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 
 _threads_configured = False
@@ -28,9 +18,8 @@ _threads_configured = False
 @cache
 def world() -> Communicator:
     """Give all the ranks of the job. MPI is not started for a process that runs alone."""
-    size = _launched_size()
-    running = sys.modules.get("mpi4py.MPI")
-    if size == 1 and (running is None or not running.Is_initialized()):
+    size = launched_size()
+    if size == 1 and running_world() is None:
         return Communicator()
     missing = [name for name in ("mpi4py", "petsc4py") if find_spec(name) is None]
     if missing and size != 1:
@@ -89,14 +78,6 @@ def instruction_set() -> str:
         return machine.instruction_set()
     except ValueError as error:
         raise InputError(str(error)) from None
-
-
-def _launched_size() -> int | None:
-    """Give the number of ranks that the launcher started, or None if only MPI can tell."""
-    for name in _SIZE_VARIABLES:
-        if os.environ.get(name, "").isdecimal():
-            return int(os.environ[name])
-    return None if any(name in os.environ for name in _RANK_VARIABLES) else 1
 
 
 def _requested_threads() -> int | None:

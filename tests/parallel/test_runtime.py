@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from hpcartic.parallel.cores import Allowance, cpu_quotas, fair_share
+from hpcartic.parallel.control_groups import cpu_quotas
+from hpcartic.parallel.cores import Allowance, fair_share
 from tests.conftest import ENVIRONMENT, ROOT
 
 REPORT = """
