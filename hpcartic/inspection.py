@@ -8,7 +8,6 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from hpcartic.arrays import Floats, Indices
-from hpcartic.model import rotations
 from hpcartic.model.constraints import Constraints
 from hpcartic.model.problem import Fluid, Population, Problem
 from hpcartic.parallel.communicator import Communicator
@@ -121,8 +120,7 @@ def _overlaps(problem: Problem, poses: list[Floats]) -> Overlaps:
     first = 0
     for population, own in zip(problem.populations, poses, strict=True):
         assembly = population.assembly
-        offsets = assembly.blob_offsets(rotations.matrices(own[..., 3:]))
-        points.append((own[:, assembly.blob_bodies, :3] + offsets).reshape(-1, 3))
+        points.append(assembly.blob_positions(own).reshape(-1, 3))
         first_bodies = first + len(assembly.shapes) * np.arange(len(own))
         bodies.append(np.add.outer(first_bodies, assembly.blob_bodies).ravel())
         assemblies.append(np.repeat(first_bodies, len(assembly.blobs)))

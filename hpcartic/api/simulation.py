@@ -16,7 +16,6 @@ from hpcartic.arrays import Floats
 from hpcartic.errors import HpcarticError, InputError, RunError
 from hpcartic.forces.user_code import describe_failure
 from hpcartic.io.case import build_problem
-from hpcartic.model import rotations
 from hpcartic.model.assembly import Assembly
 
 
@@ -41,8 +40,7 @@ class PopulationFrame:
 
     def blob_positions(self) -> Floats:
         """Give the blobs' centres, (copies, blobs, 3)."""
-        offsets = self._assembly.blob_offsets(rotations.matrices(self.poses[..., 3:]))
-        return self.poses[:, self._assembly.blob_bodies, :3] + offsets
+        return self._assembly.blob_positions(self.poses)
 
 
 class Simulation:

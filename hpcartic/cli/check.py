@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from hpcartic.cli.options import input_argument, set_option
+from hpcartic.cli.report import counted
 
 if TYPE_CHECKING:
     from hpcartic.inspection import Inspection
@@ -38,17 +39,17 @@ def _report(found: Inspection) -> Iterator[str]:
 
     for each in found.populations:
         redundant = f", {each.redundant:,} of them redundant" if each.redundant else ""
-        yield f"population '{each.name}': {_counted(each.copies, 'copy', 'copies')}, each with"
+        yield f"population '{each.name}': {counted(each.copies, 'copy', 'copies')}, each with"
         yield f"  {_sizes(each.bodies, each.blobs, each.links)}"
-        yield f"  {_counted(each.constraints, 'constraint', 'constraints')}{redundant}"
-        yield f"  {_counted(each.degrees_of_freedom, 'degree', 'degrees')} of freedom"
+        yield f"  {counted(each.constraints, 'constraint')}{redundant}"
+        yield f"  {counted(each.degrees_of_freedom, 'degree')} of freedom"
     total, overlaps = found.description, found.overlaps
     yield ""
     yield f"in all    {_sizes(total.bodies, total.blobs, total.links)}, {total.unknowns:,} unknowns"
     yield (
-        f"overlaps  {_counted(overlaps.between_assemblies, 'pair', 'pairs')} of blobs between "
+        f"overlaps  {counted(overlaps.between_assemblies, 'pair')} of blobs between "
         f"assemblies, {overlaps.within_assemblies:,} between bodies of one assembly, "
-        f"{_counted(overlaps.with_wall, 'blob', 'blobs')} with the wall"
+        f"{counted(overlaps.with_wall, 'blob')} with the wall"
     )
     yield f"solver    engine {total.engine}, {total.krylov}, preconditioner {total.preconditioner}"
     yield (
@@ -58,9 +59,5 @@ def _report(found: Inspection) -> Iterator[str]:
 
 
 def _sizes(bodies: int, blobs: int, links: int) -> str:
-    counts = (bodies, "body", "bodies"), (blobs, "blob", "blobs"), (links, "link", "links")
-    return ", ".join(_counted(*count) for count in counts)
-
-
-def _counted(count: int, one: str, several: str) -> str:
-    return f"{count:,} {one if count == 1 else several}"
+    counts = counted(bodies, "body", "bodies"), counted(blobs, "blob"), counted(links, "link")
+    return ", ".join(counts)

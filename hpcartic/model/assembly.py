@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats, Indices
 from hpcartic.errors import InputError
+from hpcartic.model import rotations
 from hpcartic.model.functions import ZERO, Scalar, Vector
 
 # Two frames that never move can stand in a link for its second body. As indices they pick the
@@ -137,7 +138,7 @@ class Assembly:
         squares = np.bincount(self.blob_bodies, np.sum(self.blobs**2, axis=1)) / self.blob_counts
         return np.maximum(np.sqrt(squares), blob_radius)
 
-    def blob_offsets(self, rotations: Floats) -> Floats:
-        """Turn the blobs by their bodies' matrices (..., bodies, 3, 3), giving (..., blobs, 3)."""
-        turned = np.einsum("...bij,bj->...bi", rotations[..., self.blob_bodies, :, :], self.blobs)
-        return turned
+    def blob_positions(self, poses: Floats) -> Floats:
+        """Take the poses (..., bodies, 7) of some copies to their blobs, (..., blobs, 3)."""
+        turns = rotations.matrices(poses[..., 3:])[..., self.blob_bodies, :, :]
+        return poses[..., self.blob_bodies, :3] + np.einsum("...bij,bj->...bi", turns, self.blobs)

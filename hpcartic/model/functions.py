@@ -37,11 +37,6 @@ class TimeTable:
         self._functions = [entry for entry in entries if callable(entry)]
         self._derivatives = [function.derivative() for function in self._functions]
 
-    @property
-    def varies(self) -> bool:
-        """Whether any entry depends on time."""
-        return bool(self._slots)
-
     def values(self, time: float) -> Floats:
         """Evaluate the table, as (rows, width)."""
         values = self._constants.copy()

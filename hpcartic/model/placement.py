@@ -74,13 +74,11 @@ def scatter(
         gap: The least distance between the surfaces of blobs, and from them to the wall.
     """
     assert assembly.poses is not None
-    template = _blob_positions(assembly, assembly.poses)
+    template = assembly.blob_positions(assembly.poses)
     reach = 2 * fluid.blob_radius + gap
     period = np.array(fluid.period, dtype=float)
-    present = [(other.assembly, other.poses) for other in others]
-    occupied = np.concatenate(
-        [np.empty((0, 3))] + [_blob_positions(*other).reshape(-1, 3) for other in present]
-    )
+    present = [other.assembly.blob_positions(other.poses) for other in others]
+    occupied = np.concatenate([np.empty((0, 3)), *(other.reshape(-1, 3) for other in present)])
     frames, failures = np.empty((0, 7)), 0
     tree = _tree(occupied, period)
     while len(frames) < count:
@@ -95,7 +93,7 @@ def scatter(
         if fluid.wall:
             free &= blobs[..., 2].min(axis=1) >= fluid.blob_radius + gap
         for other in present:
-            free[free] = ~_nested(blobs[free], _blob_positions(*other), period)
+            free[free] = ~_nested(blobs[free], other, period)
         free[free] = _clear_of_earlier(blobs[free], reach, period)
         chosen = np.flatnonzero(free)[: count - len(frames)]
         failures = 0 if len(chosen) else failures + len(trials)
@@ -104,11 +102,6 @@ def scatter(
             occupied = np.concatenate([occupied, blobs[chosen].reshape(-1, 3)])
             tree = _tree(occupied, period)
     return frames
-
-
-def _blob_positions(assembly: Assembly, poses: Floats) -> Floats:
-    offsets = assembly.blob_offsets(rotations.matrices(poses[..., 3:]))
-    return poses[..., assembly.blob_bodies, :3] + offsets
 
 
 def _tree(points: Floats, period: Floats) -> KDTree:

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from hpcartic.cli.main import main
+from tests.commands import hpcartic_command
 from tests.io.legacy.projects import CASES, FREE, write_project
 
 SCHEMES = CASES.parent / "schemes"
@@ -16,9 +16,7 @@ def hpcartic(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def call(*arguments):
-        with pytest.raises(SystemExit) as ending:
-            main([str(argument) for argument in arguments])
-        return ending.value.code, "".join(capsys.readouterr())
+        return hpcartic_command(*arguments), "".join(capsys.readouterr())
 
     return call
 
@@ -62,6 +60,7 @@ ON_EACH_RANK = """
 import sys
 from mpi4py import MPI
 from hpcartic.cli.main import main
+from tests.commands import hpcartic_command
 
 statuses = []
 for line in sys.argv[1:]:

@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from hpcartic.cli.main import main
 from hpcartic.io.trajectory import Trajectory
+from tests.commands import hpcartic_command
 from tests.conftest import ENVIRONMENT, ROOT
 from tests.run.cases import INPUT, assert_same_run, checkpoint_steps, contents, summary
 
@@ -21,9 +21,7 @@ def hpcartic(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def call(*arguments):
-        with pytest.raises(SystemExit) as leaving:
-            main(list(map(str, arguments)))
-        return leaving.value.code, *capsys.readouterr()
+        return hpcartic_command(*arguments), *capsys.readouterr()
 
     return call
 

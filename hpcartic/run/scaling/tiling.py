@@ -8,7 +8,6 @@ import numpy as np
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
 from hpcartic.io.case import Case, build_problem, case_from_document, case_to_document
-from hpcartic.model import rotations
 from hpcartic.model.assembly import LABORATORY
 from hpcartic.model.problem import Population, Problem
 
@@ -49,11 +48,7 @@ def _repeated(population: Population, shifts: Floats) -> dict[str, Any]:
 
 
 def _extent(problem: Problem) -> Floats:
-    clouds = []
-    for population in problem.populations:
-        assembly, poses = population.assembly, population.poses
-        offsets = assembly.blob_offsets(rotations.matrices(poses[..., 3:]))
-        clouds.append((poses[:, assembly.blob_bodies, :3] + offsets).reshape(-1, 3))
+    clouds = [p.assembly.blob_positions(p.poses).reshape(-1, 3) for p in problem.populations]
     extent: Floats = np.ptp(np.concatenate(clouds), axis=0) + 4 * problem.fluid.blob_radius
     return extent
 

@@ -11,7 +11,6 @@ from scipy.spatial.distance import cdist
 
 from hpcartic.errors import InputError
 from hpcartic.io.case import build_problem, case_from_document, kinds
-from hpcartic.model import rotations
 
 MANUAL = (Path(__file__).parents[3] / "docs" / "models.md").read_text(encoding="utf-8")
 
@@ -22,9 +21,7 @@ def build(*populations, fluid="blob_radius = 0.131"):
 
 
 def blobs(population):
-    assembly, poses = population.assembly, population.poses
-    offsets = assembly.blob_offsets(rotations.matrices(poses[..., 3:]))
-    return (poses[:, assembly.blob_bodies, :3] + offsets).reshape(-1, 3)
+    return population.assembly.blob_positions(population.poses).reshape(-1, 3)
 
 
 def test_models_are_refined_to_the_smallest_blob_radius_implied():
