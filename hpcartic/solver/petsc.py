@@ -15,7 +15,8 @@ from hpcartic.solver.krylov import RESTART, Map
 
 _OPTIONS_THAT_ONLY_WATCH = ("ksp_monitor", "ksp_view", "ksp_converged_reason")
 # One pass of Gram-Schmidt loses the basis's orthogonality before a tight tolerance is met.
-_REFINEMENT = "ksp_gmres_cgs_refinement_type"
+_REFINEMENT = "ksp_orthogonalization_cgs_refinement_type"
+_REFINEMENT_BEFORE_3_26 = "ksp_gmres_cgs_refinement_type"
 
 
 class _Shell:
@@ -102,9 +103,11 @@ class PetscGmres:
 
     def _read_options(self, ksp: Any) -> None:
         options = self._petsc.Options()
-        by_default = not options.hasName(_REFINEMENT)
+        is_old = self._petsc.Sys.getVersion() < (3, 26)
+        refinement = _REFINEMENT_BEFORE_3_26 if is_old else _REFINEMENT
+        by_default = not (options.hasName(refinement) or options.hasName(_REFINEMENT_BEFORE_3_26))
         if by_default:
-            options[_REFINEMENT] = "refine_always"
+            options[refinement] = "refine_always"
         try:
             ksp.setFromOptions()
             ksp.setUp()
@@ -113,7 +116,7 @@ class PetscGmres:
             raise InputError(f"PETSc refuses PETSC_OPTIONS: {detail}") from None
         finally:
             if by_default:
-                del options[_REFINEMENT]
+                del options[refinement]
 
 
 def _once_an_iteration(monitor: Callable[[float], None]) -> Callable[[Any, int, float], None]:
