@@ -22,6 +22,7 @@ void make_grid_points(GridPoints* self, Points coordinates, std::array<int, 3> s
   require(shape[0] > 0 && shape[1] > 0 && shape[2] >= kMaxWidth, "the grid is too small");
   require(first_plane >= 0 && plane_count >= 0 && plane_count <= shape[0] - first_plane,
           "the slab must lie in the grid");
+  nb::gil_scoped_release unlocked;
   new (self) GridPoints(coordinates.data(), rows(coordinates), {shape, first_plane, plane_count});
 }
 
@@ -105,6 +106,7 @@ void add_pairs(const Neighbours& near, double blob_radius, bool point_targets, d
 
 Result<double> count_pairs(const Neighbours& near, double reach) {
   auto counts = zeros<double>({std::ssize(near.targets.rows)});
+  nb::gil_scoped_release unlocked;
   HPCARTIC_DISPATCH(count_neighbours)(near.sources, near.targets, reach, counts.data());
   return counts;
 }
