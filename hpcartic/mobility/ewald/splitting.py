@@ -5,7 +5,7 @@ a force or torque spread over a sphere. This form holds for overlapping blobs to
 is the same, times a screen between 0 and 1, so both parts are positive semidefinite: the positive
 split of Fiore et al. (2017).
 
-The screen is not their Gaussian but a Kaiser-Bessel function, which is zero beyond the grid's
+The screen is not a Gaussian but a Kaiser-Bessel function, which is zero beyond the grid's
 bandwidth and, for the same reach in real space, needs little more than half as many modes along
 each axis.
 """
