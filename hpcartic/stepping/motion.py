@@ -60,7 +60,7 @@ class LinkCloser:
             warnings.warn(
                 f"links close only to {after / self._radius:.1e} blob radii, not to "
                 f"solver.link_tolerance = {self._tolerance:g}: their arms do not quite fit each "
-                "other. Give the arms with more digits",
+                "other, or a loop of them is taut. Give the arms with more digits, or some slack",
                 InputWarning,
                 stacklevel=2,
             )

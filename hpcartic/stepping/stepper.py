@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from hpcartic.arrays import Floats
 from hpcartic.errors import RunError
 from hpcartic.model.configuration import Configuration
@@ -18,6 +20,7 @@ from hpcartic.timers import Timers
 
 MAX_HALVINGS = 6
 _MAX_PUSHES = 8
+_LONGEST_MOVE = 1e12  # blob radii; further out, round-off blurs a body's blobs
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,7 @@ class Stepper:
         self, start: Configuration, velocities: Floats, time: float
     ) -> tuple[Configuration, Closure]:
         with self._timers.phase("moving and closing links"):
+            self._check_reach(start, velocities, time - start.time)
             poses = displace(start.poses, (time - start.time) * velocities)
             moved, closure = self._closer.close(start.layout, time, poses)
         if start.layout.problem.interactions.max_overlap is not None:
@@ -116,6 +120,15 @@ class Stepper:
                 moved, closure = self._keep_apart(start, moved, closure)
         check_wall(moved, self._comm)
         return moved, closure
+
+    def _check_reach(self, start: Configuration, velocities: Floats, duration: float) -> None:
+        speed = float(self._comm.max(np.abs(velocities * start.layout.scales).max(initial=0.0)))
+        reach = speed * duration / start.layout.problem.fluid.blob_radius
+        if not reach < _LONGEST_MOVE:
+            raise RunError(
+                f"the step from t = {start.time:.6g} would move a body by {reach:.1e} blob radii. "
+                "Shorten time.step, and check the units of the forces and the viscosity"
+            )
 
     def _keep_apart(
         self, start: Configuration, end: Configuration, closure: Closure

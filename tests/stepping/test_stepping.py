@@ -165,6 +165,13 @@ def test_a_blob_driven_into_the_wall_ends_the_run_and_keeps_the_state():
     assert poses(simulation)[0, 2] == pytest.approx(0.4)
 
 
+def test_a_step_that_would_overflow_ends_the_run_and_keeps_the_state():
+    simulation = Simulation(problem(scattered(systems.ring(), [[0, 0, 0]]), step=1e200))
+    with pytest.raises(RunError, match=r"would move a body.*time.step"):
+        simulation.step()
+    assert np.isfinite(poses(simulation)).all()
+
+
 def test_a_blob_that_starts_in_the_wall_is_bad_input():
     with pytest.raises(InputError, match="Place it higher"):
         Simulation(falling_bead(-0.1, 0.1))
