@@ -24,6 +24,12 @@ _TIGHTEST_PRODUCT, _LOOSEST_PRODUCT = 1e-13, 1e-2
 _TRUSTED_TOLERANCE = 1e-10
 _PASSES = 4
 
+# A guess whose residual is this many right-hand sides, and rivals its own flow, is worse than none.
+_WILD_RESIDUAL = 10.0
+# Loads count towards the scale of the residual up to this many times the flow that they drive,
+# as long as the target stays clear of their round-off.
+_LOADS_PER_FLOW, _LOADS_ROUND_OFF = 10.0, 1e-11
+
 
 def product_tolerance(solver_tolerance: float) -> float:
     """Give the accuracy that the mobility engine must be built for."""
@@ -63,8 +69,12 @@ class Iteration:
         with self._timers.phase("preconditioner"):
             return self._preconditioner.apply(vector)
 
-    def run(self, krylov: Krylov, guess: Floats) -> Floats:
-        """Improve a guess until it meets the tolerance, or raise `RunError`."""
+    def run(self, krylov: Krylov, guess: Floats, is_warm: bool) -> Floats:
+        """Improve a guess until it meets the tolerance, or raise `RunError`.
+
+        A warm guess can be wrong by any factor, as after a stroke's turning point or a hard
+        contact. Its speeds would then loosen the tolerance, so it is dropped.
+        """
         tolerance = self._settings.tolerance
         residual, flow = self._residual(guess)
         # The bodies' speeds count too, since together they can far exceed what the loads would
@@ -72,6 +82,11 @@ class Iteration:
         bodies = self._system.unknowns.bodies
         speeds = flow / np.sqrt(np.bincount(bodies)[bodies])[:, None]
         size, speed, flow_size, start = self._norms(self.rhs, speeds, flow, residual)
+        if is_warm and start > max(_WILD_RESIDUAL * size, 0.5 * flow_size):
+            return self.run(krylov, self.precondition(self.rhs), is_warm=False)
+        if self._preconditioner is not None:
+            # What links and obstacles bear moves nothing, and must not hide what does.
+            size = min(size, max(_LOADS_PER_FLOW * flow_size, _LOADS_ROUND_OFF / tolerance * size))
         scale = max(size, speed)
         self.residuals.append(start / scale)
         # What the product's own error can add to a residual that is computed afresh.

@@ -5,6 +5,7 @@ singular when links are redundant, and nearly so when they are also slightly ope
 a unit diagonal, so that the decision on its rank means the same in any units.
 """
 
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -19,7 +20,7 @@ DENSE_ROWS = 400
 
 _SMALLEST_PIVOT = 1e-11
 _LARGEST_NOISE = 1e-4
-_SMALLEST_SHIFT = 1e-12
+_SMALLEST_SHIFT, _LARGEST_SHIFT = 1e-12, 1e-6
 
 
 class LinkFactors(Protocol):
@@ -94,7 +95,12 @@ class DenseFactors:
 
 
 class SparseFactors:
-    """One sparse factorisation of all copies, in which a small shift stands in for pivoting."""
+    """One sparse factorisation of all copies.
+
+    Rows that are redundant within one joint are dropped. For those that are so only around a
+    loop, a small shift stands in for pivoting. It is the last resort, since the links then yield,
+    and along a chain of n hinges by n^4 times the shift.
+    """
 
     def __init__(
         self,
@@ -104,10 +110,12 @@ class SparseFactors:
         violation: Floats,
         damped: bool,
     ) -> None:
-        from scipy.sparse.linalg import splu
-
         copies, bodies = mobility.shape[:2]
-        links = link_matrix(jacobian, row_bodies, bodies)
+        self.kept: Floats = np.ones(jacobian.shape[:2])
+        if not damped:
+            for rows, entries in _compound_joints(jacobian, row_bodies):
+                self.kept[:, rows] = _independent_rows(entries, violation)
+        links = link_matrix(jacobian * self.kept[..., None, None], row_bodies, bodies)
         count = copies * bodies
         blocks = sparse.bsr_array(
             (mobility.reshape(-1, 6, 6), np.arange(count), np.arange(count + 1))
@@ -116,20 +124,29 @@ class SparseFactors:
         diagonal = np.maximum(gram.diagonal(), float(damped))  # damping must outweigh faint rows
         self._scales = (diagonal > 0) / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         scaling = sparse.diags_array(self._scales)
-        self._matrix = scaling @ gram @ scaling
+        self.compliance: Floats = 1.0 - self.kept
+        self._matrix = scaling @ gram @ scaling + sparse.diags_array(self.compliance.ravel())
 
-        shifts = np.clip(violation, _SMALLEST_SHIFT, np.inf if damped else 1e-6)
-        shifts = np.repeat(shifts, len(row_bodies))
+        self._factor(violation if damped else np.full(copies, _SMALLEST_SHIFT))
+        # With no redundant row left the shift is not needed, and refinement takes it out again.
+        least_pivot = 100.0 * noise_level(violation).max() + 1e-8
+        self._refine = not damped and self._factors.U.diagonal().min() > least_pivot
+        if not (damped or self._refine):
+            shifts = np.clip(violation, _SMALLEST_SHIFT, _LARGEST_SHIFT)
+            if shifts.max() > _SMALLEST_SHIFT:
+                self._factor(shifts)
+            self.compliance += shifts[:, None] * diagonal.reshape(copies, -1)
+
+    def _factor(self, shifts: Floats) -> None:
+        from scipy.sparse.linalg import splu
+
+        shifted = self._matrix + sparse.diags_array(np.repeat(shifts, self.kept.shape[1]))
         self._factors = splu(
-            sparse.csc_matrix(self._matrix + sparse.diags_array(shifts)),
+            sparse.csc_matrix(shifted),
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0.0,
             options={"SymmetricMode": True},
         )
-        # With no redundant row the shift is not needed, and refinement takes it out again.
-        self._refine = not damped and self._factors.U.diagonal().min() > 1e3 * shifts.max() + 1e-8
-        self.kept: Floats = np.ones(jacobian.shape[:2])
-        self.compliance: Floats = (shifts * diagonal * (not self._refine)).reshape(copies, -1)
 
     def solve(self, rates: Floats) -> Floats:
         scaled = rates.ravel() * self._scales
@@ -138,6 +155,34 @@ class SparseFactors:
             solution += self._factors.solve(scaled - self._matrix @ solution)
         multipliers = solution * self._scales
         return multipliers.reshape(rates.shape)
+
+
+def _compound_joints(jacobian: Floats, row_bodies: Indices) -> Iterator[tuple[Indices, Floats]]:
+    """Find the pairs of bodies that have more rows than one ball joint, in batches of equal size.
+
+    Yields:
+        Their rows, (joints, size), and C on the two bodies, (copies, joints, size, 2, 6).
+    """
+    pairs = row_bodies.min(axis=1) * (row_bodies.max() + 1) + row_bodies.max(axis=1)
+    order = np.argsort(pairs, kind="stable")
+    _, starts, sizes = np.unique(pairs[order], return_index=True, return_counts=True)
+    for size in np.unique(sizes[sizes > 3]):
+        rows = order[starts[sizes == size, None] + np.arange(size)]
+        entries, backwards = jacobian[:, rows], row_bodies[rows, 0] > row_bodies[rows, 1]
+        yield rows, np.where(backwards[..., None, None], entries[..., ::-1, :], entries)
+
+
+def _independent_rows(entries: Floats, violation: Floats) -> Floats:
+    """Mark with ones the rows that each joint needs, (copies, joints, size)."""
+    copies, joints, size = entries.shape[:3]
+    factors = DenseFactors(
+        np.ascontiguousarray(entries.reshape(-1, size, 2, 6)),
+        np.tile(np.arange(2), (size, 1)),
+        np.tile(np.eye(6), (copies * joints, 2, 1, 1)),
+        np.repeat(violation, joints),
+        damped=False,
+    )
+    return factors.kept.reshape(copies, joints, size)
 
 
 def link_matrix(jacobian: Floats, row_bodies: Indices, bodies: int) -> sparse.csr_array:
@@ -151,12 +196,23 @@ def link_matrix(jacobian: Floats, row_bodies: Indices, bodies: int) -> sparse.cs
 
 
 def shortest_multipliers(jacobian: Floats, row_bodies: Indices, multipliers: Floats) -> Floats:
-    """Give the least multipliers that exert the same forces, as redundant links share a load."""
+    """Give the least multipliers that exert the same forces, as redundant links share a load.
+
+    A large assembly's dropped rows are all within joints, so there each joint is taken alone.
+    """
     copies, rows = multipliers.shape
+    if rows > DENSE_ROWS:
+        shared = multipliers.copy()
+        for own, entries in _compound_joints(jacobian, row_bodies):
+            shared[:, own] = _within_range(entries.reshape(copies, *own.shape, 12), shared[:, own])
+        return shared
     dense = np.zeros((copies, rows, row_bodies.max() + 1, 6))
     for end in range(2):
         dense[:, np.arange(rows), row_bodies[:, end]] += jacobian[:, :, end]
-    links = dense.reshape(copies, rows, -1)
+    return _within_range(dense.reshape(copies, rows, -1), multipliers)
+
+
+def _within_range(links: Floats, multipliers: Floats) -> Floats:
     shortest = links @ (np.linalg.pinv(links, 1e-4) @ multipliers[..., None])
     return shortest[..., 0]
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcartic.arrays import Floats
-from hpcartic.solver.links import DENSE_ROWS, shortest_multipliers
+from hpcartic.solver.links import shortest_multipliers
 from hpcartic.solver.system import SaddlePointSystem
 from hpcartic.solver.warm_start import History
 
@@ -85,7 +85,7 @@ class Solution:
             constraints, multipliers = group.constraints, all_multipliers[rows]
             # Pivoting leaves redundant rows without load, in a pattern that turns with the axes.
             dropped = np.any(multipliers == 0, axis=1) & np.any(multipliers, axis=1)
-            if dropped.any() and len(constraints) <= DENSE_ROWS:
+            if dropped.any():
                 multipliers[dropped] = shortest_multipliers(
                     state.jacobian[dropped], constraints.row_bodies, multipliers[dropped]
                 )

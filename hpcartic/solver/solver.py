@@ -85,7 +85,8 @@ class Solver:
             guess = self._guess(system, iteration, history) if preconditioner else 0.0 * system.rhs
             if preconditioner is not None:
                 self._check_links(system, guess)
-            vector = iteration.run(self.krylov, guess)
+            is_warm = preconditioner is not None and bool(history)
+            vector = iteration.run(self.krylov, guess, is_warm)
 
             cold = preconditioner is not None and not history
             residuals = (1.0,) * cold + tuple(iteration.residuals)

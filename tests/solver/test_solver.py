@@ -150,6 +150,41 @@ def test_sparse_factors_match_a_dense_solve(redundant):
     assert relative_error(flat(simulation.frame(), "velocities"), dense_solution(case)[0]) < 1e-8
 
 
+@pytest.mark.filterwarnings("ignore::hpcartic.errors.InputWarning")
+def test_a_long_chain_of_rounded_hinges_does_not_yield():
+    def hinged(misfit):
+        chain = systems.chain([BEAD] * 70, spacing=0.7)
+        heights = 0.4 + misfit * (-1) ** np.arange(69)  # alternating, so as to keep the shape
+        pins = [Link(i + 1, i, (-0.35, y, 0), (0.35, 0.4, 0)) for i, y in enumerate(heights)]
+        population = scattered(replace(chain, links=(*chain.links, *pins)), [[0, 0, 0]])
+        return problem(population, tolerance=1e-8)
+
+    expected, link_forces, _ = dense_solution(hinged(0.0))
+    frame = Simulation(hinged(1e-6)).frame()
+    assert relative_error(flat(frame, "velocities"), expected) < 1e-5
+    assert relative_error(flat(frame, "link_forces"), link_forces) < 1e-5
+
+
+@pytest.mark.parametrize("shape", [BEAD, TETRAHEDRON])
+def test_a_wild_warm_start_costs_no_accuracy(shape):
+    pairs = scattered(systems.chain([shape] * 2), [[0, 0, 0], [0, 3, 0]])
+    case = problem(pairs, step=0.01, tolerance=1e-8, preconditioner="body")
+    simulation = Simulation(case)
+    simulation.step()
+    snapshot = simulation.snapshot()
+    snapshot.populations[0]["disturbances"] = 1e12 * snapshot.populations[0]["disturbances"]
+    misled = Simulation(case, snapshot=snapshot).frame()
+    assert relative_error(flat(misled, "velocities"), flat(simulation.frame(), "velocities")) < 1e-7
+
+
+def test_the_weight_of_an_obstacle_costs_no_accuracy():
+    body = systems.chain([TETRAHEDRON])
+    obstacle = scattered(replace(body, drives=(Drive(0, (0.0,) * 6),)), [[0, 0, 0]])
+    free = scattered(body, [[0, 1.5, 0], [1, -1.5, 0]], 1)
+    found = velocities(problem(replace(obstacle, weight=1e5), free, tolerance=1e-6))
+    assert relative_error(found, velocities(problem(obstacle, free))) < 1e-5
+
+
 def test_no_load_costs_no_product():
     simulation = Simulation(problem(scattered(systems.ring(), [[0, 0, 0]], loaded=False)))
     assert simulation.solve().products == 0
