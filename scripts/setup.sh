@@ -160,8 +160,9 @@ build_petsc4py() {
 
 install_mpi() {
   wants_mpi && ! finds "$python" mpi4py petsc4py || return 0
-  if ! have mpicc; then
-    say "mpicc is missing, so runs will have one rank. For more, install MPI (libopenmpi-dev and" \
+  # Debian's openmpi-bin has an mpicc, but not the header that it needs.
+  if ! mpicc -E -x c - <<<'#include <mpi.h>' >/dev/null 2>&1; then
+    say "mpicc or mpi.h is missing, so runs will have one rank. For more, install MPI (libopenmpi-dev and" \
       "openmpi-bin, say) or load its module, and run this again."
     return 0
   fi
