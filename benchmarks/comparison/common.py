@@ -63,13 +63,13 @@ def lattice_blobs(side: int) -> Floats:
 
 
 def best_time(function: Callable[[], T], budget: float = 2.0) -> tuple[float, T]:
-    """Give the best time of up to 7 calls within about `budget` seconds, and the value."""
+    """Give the best time of 2 to 7 calls, as `budget` seconds allow, and the value."""
     best, end = math.inf, time.perf_counter() + budget
-    for _ in range(7):
+    for call in range(7):
         start = time.perf_counter()
         value = function()
         best = min(best, time.perf_counter() - start)
-        if time.perf_counter() > end:
+        if call > 0 and time.perf_counter() > end:
             break
     return best, value
 

@@ -42,12 +42,13 @@ class Product:
         return Mobility(BLOB_RADIUS, 1, self.wall, (box, box, 0), tolerance, engine)
 
 
+# On wall_20k, STKFMM is a fifth slower at 350 points a leaf than at 700, and two fifths at 1,400.
 PRODUCTS = {
     "free_20k": Product(10, wall=False, leaf_sizes=(400, 700, 2000)),
-    "wall_20k": Product(10, wall=True, leaf_sizes=(700, 2000)),
-    "periodic_20k": Product(10, wall=True, periodic=True, leaf_sizes=(700, 2000)),
+    "wall_20k": Product(10, wall=True, leaf_sizes=(700,)),
+    "periodic_20k": Product(10, wall=True, periodic=True, leaf_sizes=(700,)),
     "free_200k": Product(32, wall=False, leaf_sizes=(700, 2000)),
-    "wall_200k": Product(32, wall=True, leaf_sizes=(2000,)),
+    "wall_200k": Product(32, wall=True, leaf_sizes=(700,)),
 }
 
 

@@ -22,8 +22,11 @@ from hpcartic.arrays import Floats
 STEPS = sorted(case.name for case in CASES.iterdir())
 
 # Runs the peer's main script, and saves the velocities of its first solve and its peak memory.
+# Its schemes for beads read the steric force before setting it; our cases of beads have none.
 _PEER_LAUNCHER = """
 import resource, runpy, sys, numpy
+import multi_bodies_functions as functions
+functions.calc_blob_blob_forces = functions.set_blob_blob_forces("None")
 from articulated.articulated import Articulated
 original = Articulated.compute_velocity_cm
 def save_once(self, velocities):
@@ -62,7 +65,7 @@ def _run(command: Sequence[object], folder: Path, **variables: str) -> str:
         words, cwd=folder, env=os.environ | variables, capture_output=True, text=True
     )
     if done.returncode != 0:
-        sys.exit(f"{words[0]} failed in {folder.name}:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
+        sys.exit(f"{words[0]} failed in {folder.name}:\n{done.stderr or done.stdout}")
     return done.stdout
 
 
