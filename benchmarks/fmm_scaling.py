@@ -65,6 +65,7 @@ def measure_alone(points: Floats, options: argparse.Namespace) -> dict[str, str]
     mobility = make_mobility(points, options, Communicator())
     before = peak_bytes()
     set_up, _ = best_time(lambda: mobility.set_positions(points), budget=0.2)
+    first, _ = best_time(lambda: mobility.apply(forces), budget=0)  # it also touches new memory
     product, velocities = best_time(lambda: mobility.apply(forces), options.seconds)
     memory, error = peak_bytes() - before, ""
     if options.geometry != "periodic":
@@ -74,6 +75,7 @@ def measure_alone(points: Floats, options: argparse.Namespace) -> dict[str, str]
     return {
         "blobs": f"{count:,}",
         "set-up s": f"{set_up:.3f}",
+        "first s": f"{first:.3f}",
         "product s": f"{product:.3f}",
         "us/blob": f"{1e6 * product / count:.2f}",
         "bytes/blob": f"{memory / count:.0f}",
