@@ -1,10 +1,12 @@
 """The speed of the direct sum on one core, for each kernel, precision and instruction set.
 
-    python benchmarks/direct_kernel.py
+    python benchmarks/direct_kernel.py PEAK
 
-The share is of the rate of NumPy's matrix product on one core, which is close to the peak.
+PEAK is one core's peak in double precision, in GFlop/s: its clock in GHz, times 16 with two AVX2
+multiply-add units, or 32 with two of AVX-512. In single precision the peak is twice that.
 """
 
+import argparse
 from functools import partial
 
 import numpy as np
@@ -25,15 +27,12 @@ KERNELS = {
 LOOSE = 1e-5
 
 
-def matrix_product_rate(dtype: type) -> float:
-    matrix = np.ones((1500, 1500), dtype)
-    return 2 * len(matrix) ** 3 / best_time(lambda: matrix @ matrix.copy(), budget=0.5)[0]
-
-
 def main() -> None:
     runtime.configure_threads(runtime.world(), 1)
-    peaks = {None: matrix_product_rate(np.float64), LOOSE: matrix_product_rate(np.float32)}
-    print(f"matrix product: {peaks[None] / 1e9:.0f} and {peaks[LOOSE] / 1e9:.0f} GFlop/s\n")
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("peak", type=float, help="of one core, in GFlop/s of double precision")
+    double_peak = 1e9 * parser.parse_args().peak
+    peaks = {None: double_peak, LOOSE: 2 * double_peak}
     print("| set | kernel | double, ns a pair | share | single, ns a pair | share | its error |")
     print("|" + " --- |" * 7)
     positions = lattice_blobs(5)
