@@ -17,7 +17,7 @@ from hpcartic.solver.unknowns import Unknowns, load_slots
 # The model behind "auto", in floating-point operations at the speed of a dense factorisation.
 _PAIR_COST = 25.0  # one pair of blobs in a product, in free space; the wall doubles it
 _PAIRS_PER_BLOB = 20_000  # past this many blobs a fast engine keeps a blob's cost level
-_ITERATION_OVERHEAD = 4e7
+_ITERATION_OVERHEAD = 2e7
 _ITERATIONS_SAVED = 4
 _BYTES_PER_RANK = 2e9
 
