@@ -75,7 +75,7 @@ struct Neighbours {
   SourceLists lists;
 };
 
-void make_neighbours(Neighbours* self, Points sources, Points targets, Triple period,
+void make_neighbours(Neighbours* self, Points sources, Points targets, std::array<double, 3> period,
                      double reach) {
   require(std::ranges::min(period) > 0 && reach > 0, "periods and reach must be positive");
   require(rows(sources) <= INT32_MAX, "a rank can have at most 2^31 sources");
@@ -85,9 +85,10 @@ void make_neighbours(Neighbours* self, Points sources, Points targets, Triple pe
     }
   }
   nb::gil_scoped_release unlocked;
-  new (self) Neighbours{CellColumns(sources.data(), rows(sources), period, reach),
-                        sort_into_groups(targets.data(), rows(targets)),
-                        {}};
+  new (self)
+      Neighbours{CellColumns(sources.data(), rows(sources), Vec3::from(period.data()), reach),
+                 sort_into_groups(targets.data(), rows(targets)),
+                 {}};
   self->lists = HPCARTIC_DISPATCH(list_sources)(self->sources, self->targets, reach);
 }
 

@@ -11,7 +11,7 @@ namespace hpcartic::bindings {
 namespace {
 
 using neighbours::Box;
-using neighbours::Period;
+using Period = std::array<double, 3>;  // as Python gives it
 using Integers = Result<std::int64_t>;
 
 constexpr int kBoxColumns = sizeof(Box) / sizeof(double);
@@ -28,7 +28,7 @@ Result<double> cover(Points points, Period period, int box_count) {
   require(box_count > 0, "a cover needs a box");
   auto boxes = zeros<double>({box_count, kBoxColumns});
   nb::gil_scoped_release unlocked;
-  neighbours::cover(points.data(), rows(points), period,
+  neighbours::cover(points.data(), rows(points), Vec3::from(period.data()),
                     {reinterpret_cast<Box*>(boxes.data()), boxes.shape(0)});
   return boxes;
 }
@@ -44,8 +44,8 @@ std::pair<Integers, Integers> points_near(Points points, Input<double, -1, -1, k
       domains.emplace_back(reinterpret_cast<const Box*>(covers.data()) + k * covers.shape(1),
                            covers.shape(1));
     }
-    for (const auto& list :
-         neighbours::points_near(points.data(), rows(points), domains, cutoff, period)) {
+    for (const auto& list : neighbours::points_near(points.data(), rows(points), domains, cutoff,
+                                                    Vec3::from(period.data()))) {
       indices.insert(indices.end(), list.begin(), list.end());
       counts.push_back(std::ssize(list));
     }
@@ -60,7 +60,7 @@ neighbours::Particles particles(const Points& positions, const Input<std::int64_
   require_shape(bodies, "bodies", {rows(positions)});
   require(0 <= own_count && own_count <= rows(positions), "own_count must count some positions");
   require(cutoff > 0 && std::isfinite(cutoff), "the cutoff must be positive and finite");
-  return {positions.data(), bodies.data(), rows(positions), own_count, period};
+  return {positions.data(), bodies.data(), rows(positions), own_count, Vec3::from(period.data())};
 }
 
 std::pair<Integers, Result<double>> encounters(Points midpoints, Input<std::int64_t, -1> bodies,
@@ -74,7 +74,7 @@ std::pair<Integers, Result<double>> encounters(Points midpoints, Input<std::int6
     nb::gil_scoped_release unlocked;
     for (const auto& each : neighbours::encounters(moving, moves.data(), cutoff, reach)) {
       pairs.insert(pairs.end(), {each.own, each.other});
-      starts.insert(starts.end(), each.start.begin(), each.start.end());
+      starts.insert(starts.end(), {each.start.x, each.start.y, each.start.z});
     }
   }
   const std::int64_t count = std::ssize(pairs) / 2;

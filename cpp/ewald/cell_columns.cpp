@@ -10,7 +10,7 @@ namespace {
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 struct Point {
-  Triple position;
+  Vec3 position;
   std::int64_t row;
 };
 
@@ -22,9 +22,7 @@ int longest_axis(std::span<const Point> points) {
       bounds.high[axis] = std::max(bounds.high[axis], point.position[axis]);
     }
   }
-  Triple sides;
-  for (int axis = 0; axis < 3; ++axis) sides[axis] = bounds.high[axis] - bounds.low[axis];
-  return static_cast<int>(std::ranges::max_element(sides) - sides.begin());
+  return largest_axis(bounds.high - bounds.low);
 }
 
 void bisect(std::span<Point> points) {
@@ -54,17 +52,17 @@ SortedPoints sort_into_groups(const double* positions, std::int64_t count) {
 #pragma omp single
   bisect(points);
 
-  SortedPoints sorted{std::vector<Triple>(count), std::vector<std::int64_t>(count)};
+  SortedPoints sorted{std::vector<Vec3>(count), std::vector<std::int64_t>(count)};
   std::ranges::transform(points, sorted.positions.begin(), &Point::position);
   std::ranges::transform(points, sorted.rows.begin(), &Point::row);
   return sorted;
 }
 
-CellColumns::CellColumns(const double* positions, std::int64_t count, const Triple& period,
+CellColumns::CellColumns(const double* positions, std::int64_t count, const Vec3& period,
                          double reach)
     : period_(period),
       cell_starts_(count + 1),
-      points_{std::vector<Triple>(count), std::vector<std::int64_t>(count)} {
+      points_{std::vector<Vec3>(count), std::vector<std::int64_t>(count)} {
   // Columns are half the reach wide, unless that makes more of them than there are points.
   const double width = std::max(reach / 2, std::sqrt(period[0] / (count + 1) * period[1]));
   for (int axis = 0; axis < 2; ++axis) {
@@ -98,7 +96,7 @@ CellColumns::CellColumns(const double* positions, std::int64_t count, const Trip
   std::vector<std::int64_t> next = cell_starts_;
   for (std::int64_t row = 0; row < count; ++row) {
     const std::int64_t place = next[cells[row]]++;
-    std::copy_n(positions + 3 * row, 3, points_.positions[place].begin());
+    points_.positions[place] = Vec3::from(positions + 3 * row);
     points_.rows[place] = row;
   }
 }

@@ -9,17 +9,17 @@
 #include <cstdint>
 #include <vector>
 
+#include "geometry/vec3.hpp"
+
 namespace hpcartic::ewald {
 
-using Triple = std::array<double, 3>;
-
 struct Bounds {
-  Triple low, high;
+  Vec3 low, high;
 };
 
 // Points in an order of our choice.
 struct SortedPoints {
-  std::vector<Triple> positions;
+  std::vector<Vec3> positions;
   std::vector<std::int64_t> rows;  // in the caller's arrays
 };
 
@@ -30,7 +30,7 @@ SortedPoints sort_into_groups(const double* positions, std::int64_t count);
 // reads one run of points from a column, with little to spare at either end at any density.
 class CellColumns {
  public:
-  CellColumns(const double* positions, std::int64_t count, const Triple& period, double reach);
+  CellColumns(const double* positions, std::int64_t count, const Vec3& period, double reach);
 
   const SortedPoints& points() const { return points_; }
 
@@ -45,7 +45,7 @@ class CellColumns {
     for (int i = first[0]; i <= last[0]; ++i) {
       for (int j = first[1]; j <= last[1]; ++j) {
         for (int k = first[2]; k <= last[2]; ++k) {
-          visit(Triple{i * period_[0], j * period_[1], k * period_[2]});
+          visit(Vec3{i * period_[0], j * period_[1], k * period_[2]});
         }
       }
     }
@@ -94,7 +94,7 @@ class CellColumns {
     return gap * gap;
   }
 
-  Triple period_;
+  Vec3 period_;
   std::array<int, 2> counts_;
   std::array<double, 2> widths_, columns_per_length_;
   std::vector<Column> columns_;

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "geometry/vec3.hpp"
 #include "simd/dispatch.hpp"
 
 namespace hpcartic::ewald {
@@ -35,7 +36,7 @@ struct GridPoints {
   static constexpr int kBlock = 4;
 
   struct Point {
-    std::array<double, 3> fraction;  // how far beyond `node`, in spacings
+    Vec3 fraction;  // how far beyond `node`, in spacings
     std::array<int, 3> node;
     std::int64_t row;  // in the caller's arrays
   };

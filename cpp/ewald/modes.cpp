@@ -1,16 +1,16 @@
 #include "ewald/modes.hpp"
 
 #include <algorithm>
-#include <array>
+
+#include "geometry/vec3.hpp"
 
 namespace hpcartic::ewald {
 namespace {
 
 using Complex = std::complex<double>;
-using WaveVector = std::array<double, 3>;
 
 // Component c of i k x v / 2.
-Complex half_curl(const WaveVector& k, const Complex* v, int c) {
+Complex half_curl(const Vec3& k, const Complex* v, int c) {
   const Complex cross = k[(c + 1) % 3] * v[(c + 2) % 3] - k[(c + 2) % 3] * v[(c + 1) % 3];
   return {-0.5 * cross.imag(), 0.5 * cross.real()};
 }
@@ -21,9 +21,8 @@ void scale_row(const Modes& modes, std::int64_t i, Complex* forces, Complex* tor
   const std::int64_t table_row = std::min(i, modes.length - i) * modes.lines;
   for (std::int64_t j = 0; j < modes.lines; ++j) {
     const std::int64_t entry = table_row + j, mode = 3 * (i * modes.lines + j);
-    WaveVector k;
-    for (int c = 0; c < 3; ++c) k[c] = modes.along[3 * i + c] + modes.across[3 * j + c];
-    const double k2 = k[0] * k[0] + k[1] * k[1] + k[2] * k[2];
+    const Vec3 k = Vec3::from(modes.along + 3 * i) + Vec3::from(modes.across + 3 * j);
+    const double k2 = square(k);
 
     Complex* const force = forces + mode;
     const Complex parallel =

@@ -13,7 +13,7 @@ enum Radial { kMove, kMoveAlong, kSwirl, kTurn, kTurnAlong, kVortex, kRadialCoun
 // The sources within reach of each group of targets, found once for all the products of a solve.
 struct SourceLists {
   struct Image {
-    Triple shift;
+    Vec3 shift;
     int end;  // in `sources`
   };
   // A group with very many sources lists no image, and searches anew for each product. Memory thus

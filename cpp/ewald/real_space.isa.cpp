@@ -19,7 +19,7 @@ struct Group {
       : size(static_cast<int>(std::min<std::int64_t>(kW, std::ssize(targets.rows) - first))),
         bounds{targets.positions[first], targets.positions[first]} {
     for (int lane = 0; lane < kW; ++lane) {
-      const Triple& position = targets.positions[first + std::min(lane, size - 1)];
+      const Vec3& position = targets.positions[first + std::min(lane, size - 1)];
       for (int axis = 0; axis < 3; ++axis) {
         x[axis][lane] = position[axis];
         bounds.low[axis] = std::min(bounds.low[axis], position[axis]);
@@ -29,7 +29,7 @@ struct Group {
   }
 
   // Moving the targets back is the same as moving all sources to an image, and cheaper.
-  Group seen_from(const Triple& image) const {
+  Group seen_from(const Vec3& image) const {
     Group moved = *this;
     for (int axis = 0; axis < 3; ++axis) {
       moved.x[axis] -= image[axis];
@@ -39,7 +39,7 @@ struct Group {
     return moved;
   }
 
-  HPCARTIC_INLINE Separation<V> separation(const Triple& source) const {
+  HPCARTIC_INLINE Separation<V> separation(const Vec3& source) const {
     Separation<V> r{};
     r.x = x[0] - source[0];
     r.y = x[1] - source[1];
@@ -47,7 +47,7 @@ struct Group {
     return r;
   }
 
-  HPCARTIC_INLINE bool reaches(const Triple& source, double reach) const {
+  HPCARTIC_INLINE bool reaches(const Vec3& source, double reach) const {
     return any(separation(source).squared() < reach * reach);
   }
 
@@ -78,7 +78,7 @@ struct Kernel {
 
   // A pair is one long chain of dependent steps. Cut into three loops, the chains overlap.
   void add_block(const Group& group, const std::int32_t* list, int count, Motion& motion) const {
-    const Triple* const positions = sum.sources.points().positions.data();
+    const Vec3* const positions = sum.sources.points().positions.data();
     const double scale = 2 / (sum.reach * sum.reach);
     V t[kBlock + 1], smooth[kBlock][kSeries];
     for (int n = 0; n < count; ++n) {
@@ -147,9 +147,9 @@ struct Kernel {
 // branch.
 template <class Visit>
 void search(const CellColumns& sources, const Group& targets, double reach, Visit visit) {
-  const Triple* const positions = sources.points().positions.data();
+  const Vec3* const positions = sources.points().positions.data();
   bool wanted = true;
-  sources.for_each_image(targets.bounds, reach, [&](const Triple& image) {
+  sources.for_each_image(targets.bounds, reach, [&](const Vec3& image) {
     const Group group = targets.seen_from(image);
     std::int32_t found[kLongestList];
     int count = 0;
@@ -170,7 +170,7 @@ template <class Kernel>
 void add_listed(const Kernel& kernel, const Group& targets, const SourceLists::List& list,
                 typename Kernel::Motion& motion) {
   const RealSpaceSum& sum = kernel.sum;
-  const Triple* const positions = sum.sources.points().positions.data();
+  const Vec3* const positions = sum.sources.points().positions.data();
   for (int begin = 0; const auto& [image, end] : list.images) {
     const Group group = targets.seen_from(image);
     if (sum.reach == sum.lists.reach) {
@@ -198,7 +198,7 @@ void add_group(const Kernel& kernel, std::int64_t first) {
     add_listed(kernel, targets, sum.lists.groups[first / kW], motion);
   } else {
     search(sum.sources, targets, sum.reach,
-           [&](const Triple& image, const std::int32_t* found, int count) {
+           [&](const Vec3& image, const std::int32_t* found, int count) {
              kernel.add(targets.seen_from(image), found, count, motion);
              return true;
            });
@@ -247,7 +247,7 @@ SourceLists list_sources(const CellColumns& sources, const SortedPoints& targets
     SourceLists::List list;
     bool complete = true;
     search(sources, Group(targets, g * kW), reach,
-           [&](const Triple& image, const std::int32_t* found, int count) {
+           [&](const Vec3& image, const std::int32_t* found, int count) {
              complete = std::ssize(list.sources) + count <= kLongestList;
              if (complete) {
                list.sources.insert(list.sources.end(), found, found + count);
@@ -266,7 +266,7 @@ void count_neighbours(const CellColumns& sources, const SortedPoints& targets, d
   for (std::int64_t first = 0; first < std::ssize(targets.rows); first += kW) {
     const Group group(targets, first);
     std::int64_t count = 0;
-    sources.for_each_image(group.bounds, reach, [&](const Triple& image) {
+    sources.for_each_image(group.bounds, reach, [&](const Vec3& image) {
       sources.for_each_run(group.seen_from(image).bounds, reach,
                            [&](std::int64_t begin, std::int64_t end) { count += end - begin; });
     });

@@ -1,33 +1,15 @@
-// Points, the extent of a group of them, and when two groups are far enough apart for expansions.
+// The extent of a group of points, and when two groups are far enough apart for expansions.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 
+#include "geometry/vec3.hpp"
+
 namespace hpcartic::fmm {
 
-struct Vec3 {
-  double x = 0, y = 0, z = 0;
-
-  double operator[](int axis) const { return axis == 0 ? x : axis == 1 ? y : z; }
-};
-
-inline Vec3 operator+(Vec3 a, Vec3 b) { return {a.x + b.x, a.y + b.y, a.z + b.z}; }
-inline Vec3 operator-(Vec3 a, Vec3 b) { return {a.x - b.x, a.y - b.y, a.z - b.z}; }
-inline Vec3 operator*(double s, Vec3 a) { return {s * a.x, s * a.y, s * a.z}; }
-inline double square(Vec3 a) { return a.x * a.x + a.y * a.y + a.z * a.z; }
-inline double length(Vec3 a) { return std::sqrt(square(a)); }
 inline Vec3 mirrored(Vec3 a) { return {a.x, a.y, -a.z}; }
-inline Vec3 absolute(Vec3 a) { return {std::abs(a.x), std::abs(a.y), std::abs(a.z)}; }
-
-inline Vec3 lower(Vec3 a, Vec3 b) {
-  return {std::min(a.x, b.x), std::min(a.y, b.y), std::min(a.z, b.z)};
-}
-
-inline Vec3 upper(Vec3 a, Vec3 b) {
-  return {std::max(a.x, b.x), std::max(a.y, b.y), std::max(a.z, b.z)};
-}
 
 // From a point at `offset` from the centre of a box to the box, whose half-sides are `half`.
 inline double distance_to_box(Vec3 offset, Vec3 half) {

@@ -16,11 +16,11 @@ namespace hpcartic {
 
 // Both take a leaf's points, and a row of `width` (3 or 6) loads or velocities for each.
 // The first overwrites the multipole. The second adds to the velocities and uses up the local.
-HPCARTIC_PER_ISA(void expand_blobs(std::span<const fmm::Vec3> points, const double* loads,
-                                   int width, double blob_radius, fmm::Vec3 centre,
+HPCARTIC_PER_ISA(void expand_blobs(std::span<const Vec3> points, const double* loads, int width,
+                                   double blob_radius, Vec3 centre,
                                    const fmm::Expansion& multipole);
-                 void evaluate_local(const fmm::Expansion& local, fmm::Vec3 centre,
-                                     std::span<const fmm::Vec3> points, double target_radius,
-                                     int width, double* velocities);)
+                 void evaluate_local(const fmm::Expansion& local, Vec3 centre,
+                                     std::span<const Vec3> points, double target_radius, int width,
+                                     double* velocities);)
 
 }  // namespace hpcartic

@@ -11,17 +11,15 @@ namespace hpcartic::fmm {
 namespace {
 
 struct Point {
-  std::array<double, 3> at;
+  Vec3 position;
   std::int64_t index;
-
-  Vec3 position() const { return {at[0], at[1], at[2]}; }
 };
 
 Extent measure(std::span<const Point> points, double least_radius) {
-  Vec3 low = points[0].position(), high = low;
+  Vec3 low = points[0].position, high = low;
   for (const Point& point : points) {
-    low = lower(low, point.position());
-    high = upper(high, point.position());
+    low = lower(low, point.position);
+    high = upper(high, point.position);
   }
   Extent extent;
   extent.centre = low + 0.5 * (high - low);
@@ -31,7 +29,7 @@ Extent measure(std::span<const Point> points, double least_radius) {
   double farthest = 0, moment = 0;
   Vec3 squares, products;
   for (const Point& point : points) {
-    const Vec3 r = point.position() - extent.centre;
+    const Vec3 r = point.position - extent.centre;
     const double squared = std::max(square(r), least);
     farthest = std::max(farthest, squared);
     const double second = squared * unit, fourth = second * second, eighth = fourth * fourth;
@@ -57,7 +55,7 @@ double find_cut(std::span<const Point> points, const Extent& extent, int axis) {
   const double bin = extent.half[axis] / kMiddle;
   std::array<int, kBins + 1> counts{};
   for (const Point& point : points) {
-    ++counts[std::clamp(static_cast<int>((point.at[axis] - low) / bin), 0, kBins)];
+    ++counts[std::clamp(static_cast<int>((point.position[axis] - low) / bin), 0, kBins)];
   }
   // The constant keeps chance from moving the cut in a cell with few points.
   const double usual = 2.0 * points.size() / kBins + 4;
@@ -74,13 +72,13 @@ double find_cut(std::span<const Point> points, const Extent& extent, int axis) {
 // Reorders the points and returns how many form the first child, which is neither none nor all.
 int split(std::span<Point> points, const Extent& extent) {
   const Vec3 half = extent.half;
-  const int axis = half.x >= half.y && half.x >= half.z ? 0 : half.y >= half.z ? 1 : 2;
+  const int axis = largest_axis(half);
   const int count = static_cast<int>(points.size());
   int below = 0;
   if (half[axis] > 1e-9 * extent.radius) {
     const double cut = find_cut(points, extent, axis);
     for (Point& point : points) {  // a partition with no branch to mispredict
-      const bool is_below = point.at[axis] < cut;
+      const bool is_below = point.position[axis] < cut;
       std::swap(point, points[below]);
       below += is_below;
     }
@@ -113,7 +111,7 @@ Tree::Tree(std::span<const Vec3> unsorted, const TreeLimits& limits) : levels{0}
   }
   const int count = static_cast<int>(unsorted.size());
   std::vector<Point> work(count);
-  for (int i = 0; i < count; ++i) work[i] = {{unsorted[i].x, unsorted[i].y, unsorted[i].z}, i};
+  for (int i = 0; i < count; ++i) work[i] = {unsorted[i], i};
   if (count > 0) cells.push_back({{}, 0, count});
 
   while (levels.back() < std::ssize(cells)) {
@@ -139,7 +137,7 @@ Tree::Tree(std::span<const Vec3> unsorted, const TreeLimits& limits) : levels{0}
   points.reserve(count);
   order.reserve(count);
   for (const Point& point : work) {
-    points.push_back(point.position());
+    points.push_back(point.position);
     order.push_back(point.index);
   }
 }

@@ -5,9 +5,9 @@
 // Above a wall the images are included too, and no blob may be lower than its radius.
 #pragma once
 
-#include <array>
 #include <cstdint>
 
+#include "geometry/vec3.hpp"
 #include "simd/dispatch.hpp"
 
 namespace hpcartic {
@@ -44,17 +44,15 @@ struct PairKernel {
 // sizes it is faster to have the larger as the targets.
 inline constexpr int kTileSize = 64;
 
-using Shift = std::array<double, 3>;
-
 HPCARTIC_PER_ISA(
     // Adds to the targets the flow of the sources, moved by `shift` (whose z is 0 above a wall).
     void add_flow(const PairKernel& kernel, const Block& targets, const Block& sources,
-                  const Shift& shift);
+                  const Vec3& shift);
 
     // The same, and also adds the targets' flow to the sources, evaluating each pair once. Needs
     // spins == torques. The blocks may share blobs only if there is a shift.
     void add_mutual_flow(const PairKernel& kernel, const Block& targets, const Block& sources,
-                         const Shift& shift);
+                         const Vec3& shift);
 
     // Adds a block's flow to itself, evaluating most pairs once. Needs spins == torques.
     void add_own_flow(const PairKernel& kernel, const Block& blobs);)

@@ -24,8 +24,8 @@ struct SourceTile {
   };
   Source sources[kTileSize];
   int count;
-  std::array<double, 3> origin{};  // of the local coordinates, before the shift
-  T near_inverse;                  // pairs closer than 1 / this overlap, or need the roundings
+  Vec3 origin;     // of the local coordinates, before the shift
+  T near_inverse;  // pairs closer than 1 / this overlap, or need the roundings
 };
 
 // A vector of targets, one in each lane.
@@ -99,7 +99,7 @@ bool pack_sources(const PairKernel& kernel, const Block& block, SourceTile<T, N>
 
 // Spare lanes repeat the first target, without its load.
 template <class T, std::size_t N, Role role>
-void pack_targets(const Block& block, const std::array<double, 3>& origin, const Shift& shift,
+void pack_targets(const Block& block, const Vec3& origin, const Vec3& shift,
                   TargetVector<T, N>& targets) {
   const int count = static_cast<int>(block.count);
   for (int c = 0; c < 3; ++c) {
@@ -193,7 +193,7 @@ void add_reactions(const Block& sources, Lanes<T, N>* kept) {
 
 template <class T, std::size_t N, bool Wall, Role role>
 bool add_tile(const PairKernel& kernel, const Block& targets, const Block& sources,
-              const Shift& shift) {
+              const Vec3& shift) {
   SourceTile<T, N> tile;
   if (!pack_sources(kernel, sources, tile)) return false;
   const Radius<T> radius(kernel.radius);
@@ -229,7 +229,7 @@ bool add_tile(const PairKernel& kernel, const Block& targets, const Block& sourc
 
 template <std::size_t N, bool Wall, Role role>
 void add_tiles(const PairKernel& kernel, const Block& targets, const Block& sources,
-               const Shift& shift) {
+               const Vec3& shift) {
   if (targets.count == 0) return;
   [[maybe_unused]] const SubnormalsAsZero flushing;
   for (std::int64_t first = 0; first < sources.count; first += kTileSize) {
@@ -248,7 +248,7 @@ auto choose(const PairKernel& kernel) {
 }  // namespace
 
 void add_flow(const PairKernel& kernel, const Block& targets, const Block& sources,
-              const Shift& shift) {
+              const Vec3& shift) {
   const auto add = kernel.point_targets ? choose<6, Role::point_targets>(kernel)
                    : kernel.spins       ? choose<6, Role::blob_targets>(kernel)
                                         : choose<3, Role::blob_targets>(kernel);
@@ -256,7 +256,7 @@ void add_flow(const PairKernel& kernel, const Block& targets, const Block& sourc
 }
 
 void add_mutual_flow(const PairKernel& kernel, const Block& targets, const Block& sources,
-                     const Shift& shift) {
+                     const Vec3& shift) {
   const auto add = kernel.spins ? choose<6, Role::mutual>(kernel) : choose<3, Role::mutual>(kernel);
   add(kernel, targets, sources, shift);
 }

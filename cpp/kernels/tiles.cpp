@@ -1,22 +1,22 @@
 #include "kernels/tiles.hpp"
 
 #include <algorithm>
-#include <array>
 #include <span>
 #include <vector>
 
+#include "geometry/vec3.hpp"
 #include "kernels/blocks.hpp"
 
 namespace hpcartic {
 namespace {
 
 struct Point {
-  std::array<double, 3> x;
+  Vec3 x;
   std::int64_t index;
 };
 
 int longest_axis(std::span<const Point> points) {
-  std::array<double, 3> low = points[0].x, high = low;
+  Vec3 low = points[0].x, high = low;
   for (const Point& point : points) {
     for (int c = 0; c < 3; ++c) {
       low[c] = std::min(low[c], point.x[c]);

@@ -1,31 +1,23 @@
-// Periods, and boxes around points.
+// Periods, and boxes around points. A period has 0 along an axis that is not periodic.
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <limits>
 
+#include "geometry/vec3.hpp"
+
 namespace hpcartic::neighbours {
 
-using Point = std::array<double, 3>;
-
-inline double dot(const Point& a, const Point& b) {
-  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
-}
-
-// The sides of the periodic box, with 0 along an axis that has no period.
-using Period = std::array<double, 3>;
-
 // How many periods a point lies from the box at the origin.
-inline Point laps(const double* point, const Period& period) {
-  Point count{};
+inline Vec3 laps(const double* point, const Vec3& period) {
+  Vec3 count{};
   for (int c = 0; c < 3; ++c) count[c] = period[c] > 0 ? std::floor(point[c] / period[c]) : 0;
   return count;
 }
 
-inline Point wrap(const double* point, const Period& period) {
-  Point wrapped = laps(point, period);
+inline Vec3 wrap(const double* point, const Vec3& period) {
+  Vec3 wrapped = laps(point, period);
   for (int c = 0; c < 3; ++c) wrapped[c] = point[c] - wrapped[c] * period[c];
   return wrapped;
 }
@@ -33,7 +25,7 @@ inline Point wrap(const double* point, const Period& period) {
 // Starts out empty.
 struct Box {
   static constexpr double kFar = std::numeric_limits<double>::infinity();
-  Point low{kFar, kFar, kFar}, high{-kFar, -kFar, -kFar};
+  Vec3 low{kFar, kFar, kFar}, high{-kFar, -kFar, -kFar};
 
   void include(const Box& other) {
     for (int c = 0; c < 3; ++c) {
@@ -44,7 +36,7 @@ struct Box {
 };
 
 // Whether two boxes of wrapped points, or their nearest images, are within `cutoff` of each other.
-inline bool within(const Box& a, const Box& b, double cutoff, const Period& period) {
+inline bool within(const Box& a, const Box& b, double cutoff, const Vec3& period) {
   double squared = 0;
   for (int c = 0; c < 3; ++c) {
     if (a.low[c] > a.high[c] || b.low[c] > b.high[c]) return false;

@@ -1,6 +1,7 @@
 // Pairs of nearby points, by cell lists.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <span>
 #include <utility>
@@ -16,7 +17,7 @@ struct Particles {
   const double* positions;  // (count, 3), finite and not wrapped
   const std::int64_t* bodies;
   std::int64_t count, own_count;
-  Period period;
+  Vec3 period;
 };
 
 using Cell = std::array<std::int64_t, 3>;
@@ -47,7 +48,7 @@ struct Axis {
 };
 
 struct Member {
-  Point position;  // wrapped
+  Vec3 position;  // wrapped
   std::int64_t body, index;
 };
 
@@ -59,7 +60,7 @@ class CellList {
               Axis(particles.period[2], cutoff)} {
     std::vector<std::pair<Cell, std::int64_t>> keys(particles.count);
     for (std::int64_t i = 0; i < particles.count; ++i) {
-      const Point x = wrap(particles.positions + 3 * i, particles.period);
+      const Vec3 x = wrap(particles.positions + 3 * i, particles.period);
       keys[i] = {{axes_[0].cell(x[0]), axes_[1].cell(x[1]), axes_[2].cell(x[2])}, i};
     }
     std::ranges::sort(keys);
@@ -95,7 +96,7 @@ class CellList {
           const std::size_t first = std::ranges::lower_bound(cells_, low) - cells_.begin();
           std::size_t end = first;
           while (end < cells_.size() && cells_[end] <= high) ++end;
-          visit(members(first, end), Point{double(ax.lap(x)), double(ay.lap(y)), double(lap)});
+          visit(members(first, end), Vec3{double(ax.lap(x)), double(ay.lap(y)), double(lap)});
         }
       }
     }
@@ -110,11 +111,11 @@ class CellList {
 
 // Whether this image of the source is the one that the input placed beside the target.
 inline bool same_copy(const Particles& particles, const Member& target, const Member& source,
-                      const Point& image) {
-  const Period& period = particles.period;
-  if (period == Period{}) return true;
-  const Point target_laps = laps(particles.positions + 3 * target.index, period);
-  const Point source_laps = laps(particles.positions + 3 * source.index, period);
+                      const Vec3& image) {
+  const Vec3& period = particles.period;
+  if (period == Vec3{}) return true;
+  const Vec3 target_laps = laps(particles.positions + 3 * target.index, period);
+  const Vec3 source_laps = laps(particles.positions + 3 * source.index, period);
   for (int c = 0; c < 3; ++c) {
     if (source_laps[c] - target_laps[c] != image[c]) return false;
   }
@@ -128,12 +129,12 @@ void for_each_pair(const Particles& particles, double cutoff, Visit visit) {
   const CellList cells(particles, cutoff);
 #pragma omp parallel for schedule(guided) if (particles.own_count > kPointsWorthThreads)
   for (std::size_t k = 0; k < cells.size(); ++k) {
-    cells.for_each_neighbour(k, [&](std::span<const Member> sources, const Point& image) {
+    cells.for_each_neighbour(k, [&](std::span<const Member> sources, const Vec3& image) {
       for (const Member& target : cells.members(k, k + 1)) {
         if (target.index >= particles.own_count) break;
         for (const Member& source : sources) {
           if (source.body == target.body && same_copy(particles, target, source, image)) continue;
-          Point r;
+          Vec3 r;
           for (int c = 0; c < 3; ++c) {
             r[c] = (target.position[c] - source.position[c]) - image[c] * particles.period[c];
           }

@@ -10,7 +10,7 @@ namespace hpcartic::neighbours {
 
 struct Encounter {
   std::int64_t own, other;
-  Point start;  // from the other point's image to the own point, before they move
+  Vec3 start;  // from the other point's image to the own point, before they move
 
   auto operator<=>(const Encounter&) const = default;
 };

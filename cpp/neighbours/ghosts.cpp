@@ -8,17 +8,17 @@ namespace {
 
 // Wrapped points in an order that keeps neighbours together, with a box around each tile.
 struct TiledPoints {
-  TiledPoints(const double* points, std::int64_t count, const Period& period)
+  TiledPoints(const double* points, std::int64_t count, const Vec3& period)
       : wrapped(3 * count), order(count), tiles((count + kTileSize - 1) / kTileSize) {
     for (std::int64_t i = 0; i < count; ++i) {
-      std::ranges::copy(wrap(points + 3 * i, period), &wrapped[3 * i]);
+      wrap(points + 3 * i, period).copy_to(&wrapped[3 * i]);
     }
     order_in_tiles(wrapped.data(), count, order.data());
     for (std::int64_t k = 0; k < count; ++k) tiles[k / kTileSize].include(around(order[k]));
   }
 
   Box around(std::int64_t i) const {
-    const Point point{wrapped[3 * i], wrapped[3 * i + 1], wrapped[3 * i + 2]};
+    const Vec3 point = Vec3::from(&wrapped[3 * i]);
     return {point, point};
   }
 
@@ -54,7 +54,7 @@ std::pair<std::size_t, int> longest_side(std::span<const Box> boxes) {
 }
 
 std::vector<std::int64_t> select(const TiledPoints& points, std::span<const Box> domain,
-                                 double cutoff, const Period& period) {
+                                 double cutoff, const Vec3& period) {
   std::vector<std::int64_t> selected;
   std::vector<Box> close;
   const Box whole = hull(domain);
@@ -78,23 +78,23 @@ std::vector<std::int64_t> select(const TiledPoints& points, std::span<const Box>
 }  // namespace
 
 // Halves the longest box again and again. Cutting lengths, not counts, finds the gaps in a domain.
-void cover(const double* points, std::int64_t count, const Period& period, std::span<Box> boxes) {
+void cover(const double* points, std::int64_t count, const Vec3& period, std::span<Box> boxes) {
   std::ranges::fill(boxes, Box{});
-  std::vector<Point> wrapped(count);
+  std::vector<Vec3> wrapped(count);
   for (std::int64_t i = 0; i < count; ++i) wrapped[i] = wrap(points + 3 * i, period);
-  std::vector<std::span<Point>> members(boxes.size());
-  const auto assign = [&](std::size_t k, std::span<Point> group) {
+  std::vector<std::span<Vec3>> members(boxes.size());
+  const auto assign = [&](std::size_t k, std::span<Vec3> group) {
     members[k] = group;
     boxes[k] = Box{};
-    for (const Point& point : group) boxes[k].include({point, point});
+    for (const Vec3& point : group) boxes[k].include({point, point});
   };
   assign(0, wrapped);
   for (std::size_t used = 1; used < boxes.size(); ++used) {
     const auto [k, axis] = longest_side(boxes.first(used));
     const double middle = (boxes[k].low[axis] + boxes[k].high[axis]) / 2;
-    const std::span<Point> group = members[k];
+    const std::span<Vec3> group = members[k];
     const auto upper = std::ranges::partition(
-        group, [&, c = axis](const Point& point) { return point[c] <= middle; });
+        group, [&, c = axis](const Vec3& point) { return point[c] <= middle; });
     assign(k, group.first(group.size() - upper.size()));
     assign(used, group.last(upper.size()));
   }
@@ -102,7 +102,7 @@ void cover(const double* points, std::int64_t count, const Period& period, std::
 
 std::vector<std::vector<std::int64_t>> points_near(const double* points, std::int64_t count,
                                                    const std::vector<std::span<const Box>>& domains,
-                                                   double cutoff, const Period& period) {
+                                                   double cutoff, const Vec3& period) {
   const TiledPoints tiled(points, count, period);
   const Box own = hull(tiled.tiles);
   std::vector<std::vector<std::int64_t>> lists(domains.size());

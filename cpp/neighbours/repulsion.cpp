@@ -6,7 +6,7 @@ namespace {
 template <class Law>
 void sum_forces(const Particles& particles, double cutoff, const Law& law, double* forces) {
   std::fill_n(forces, 3 * particles.own_count, 0.0);
-  for_each_pair(particles, cutoff, [&](std::int64_t target, std::int64_t, const Point& r) {
+  for_each_pair(particles, cutoff, [&](std::int64_t target, std::int64_t, const Vec3& r) {
     const double distance = std::sqrt(dot(r, r));
     if (distance == 0) return;
     const double scale = law(distance) / distance;
