@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hpcartic._core import direct
-from hpcartic.mobility.dense import mobility_matrix
+from tests.mobility.dense import mobility_matrix
 from tests.mobility.samples import RADIUS, cloud, error, placed, read_reference
 
 both_fluids = pytest.mark.parametrize("wall", [False, True], ids=["free", "wall"])

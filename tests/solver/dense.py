@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
-from hpcartic.mobility.dense import mobility_matrix
+from tests.mobility.dense import mobility_matrix
 
 
 def skew(v):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hpcartic._core import solver as core
-from hpcartic.mobility.dense import mobility_matrix
+from tests.mobility.dense import mobility_matrix
 from tests.systems import relative_error
 
 

@@ -3,12 +3,9 @@
 import numpy as np
 
 from hpcartic._core import direct
-from hpcartic.arrays import Floats
 
 
-def mobility_matrix(
-    positions: Floats, blob_radius: float, wall: bool = False, torques: bool = False
-) -> Floats:
+def mobility_matrix(positions, blob_radius, wall=False, torques=False):
     """Give M at unit viscosity, with 3 rows a blob, or 6 with torques.
 
     Blobs that overlap the wall are lifted and damped, as in `Mobility`.
