@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from hpcartic.arrays import Floats, Indices
+from hpcartic.io.case.overlaps import TOUCHING
 from hpcartic.model.constraints import Constraints
 from hpcartic.model.problem import Fluid, Population, Problem
 from hpcartic.parallel.communicator import Communicator
@@ -15,9 +16,6 @@ from hpcartic.parallel.memory import memory_of_a_rank
 from hpcartic.simulation import Description, Simulation
 from hpcartic.solver.footprint import expected_bytes
 from hpcartic.solver.links import link_matrix, noise_level
-
-# Blobs that touch to within the digits of an input file do not overlap.
-_TOUCHING = 1 - 1e-5
 
 
 @dataclass(frozen=True)
@@ -128,13 +126,13 @@ def _overlaps(problem: Problem, poses: list[Floats]) -> Overlaps:
     blobs, fluid = np.concatenate(points), problem.fluid
     apart = _close_pairs(blobs, np.concatenate(assemblies), fluid)
     of_other_bodies = _close_pairs(blobs, np.concatenate(bodies), fluid)
-    low = np.count_nonzero(blobs[:, 2] < _TOUCHING * fluid.blob_radius) if fluid.wall else 0
+    low = np.count_nonzero(blobs[:, 2] < TOUCHING * fluid.blob_radius) if fluid.wall else 0
     return Overlaps(apart, of_other_bodies - apart, int(low))
 
 
 def _close_pairs(blobs: Floats, owners: Indices, fluid: Fluid) -> int:
     """Count the overlapping pairs with different owners, without ever listing them."""
-    period, reach = np.array(fluid.period), 2 * fluid.blob_radius * _TOUCHING
+    period, reach = np.array(fluid.period), 2 * fluid.blob_radius * TOUCHING
     wrapped = blobs.copy()
     wrapped[:, period > 0] %= period[period > 0]
     wrapped[(wrapped == period) & (period > 0)] = 0.0  # a tiny negative number rounds up to it

@@ -16,6 +16,7 @@ from hpcartic.arrays import Floats
 from hpcartic.errors import HpcarticError, InputError, RunError
 from hpcartic.forces.user_code import describe_failure
 from hpcartic.io.case import build_problem
+from hpcartic.io.case.overlaps import warn_of_overlaps
 from hpcartic.model.assembly import Assembly
 
 
@@ -56,7 +57,10 @@ class Simulation:
     def __init__(self, case: CaseSource, *, comm: Any = None) -> None:
         with joined(comm) as ranks:
             with ranks.together():
-                problem = build_problem(load_case(case))
+                loaded = load_case(case)
+                problem = build_problem(loaded)
+                if ranks.is_root:
+                    warn_of_overlaps(loaded, problem)
             self._inner = internal.Simulation(problem, ranks)
 
     @property

@@ -25,12 +25,16 @@ def command(input_file: Path, overrides: tuple[str, ...]) -> None:
     """
     from hpcartic.inspection import inspect
     from hpcartic.io.case import build_problem, load_case
+    from hpcartic.io.case.overlaps import warn_of_overlaps
     from hpcartic.parallel.runtime import world
 
     comm = world()
     with comm.together():
         if comm.is_root:
-            found = inspect(build_problem(load_case(input_file, overrides)))
+            case = load_case(input_file, overrides)
+            problem = build_problem(case)
+            warn_of_overlaps(case, problem)
+            found = inspect(problem)
             click.echo("\n".join([f"{input_file} is valid", "", *_report(found)]))
 
 

@@ -36,6 +36,7 @@ def command(
     from hpcartic.cli.report import header, say
     from hpcartic.io.atomic import check_writable, write_text
     from hpcartic.io.case import build_problem
+    from hpcartic.io.case.overlaps import warn_of_overlaps
     from hpcartic.run.static import solve_static_in_place
     from hpcartic.run.summary import describe
     from hpcartic.simulation import Simulation
@@ -46,6 +47,8 @@ def command(
         if velocity_file is not None and comm.is_root:
             check_writable(velocity_file, not_the=input_file)
         problem = build_problem(case)
+        if comm.is_root:
+            warn_of_overlaps(case, problem)
     simulation = Simulation(problem, comm)
     if comm.is_root:
         say(*header(case, describe(simulation)))

@@ -8,6 +8,7 @@ from time import perf_counter
 
 from hpcartic.errors import InputError
 from hpcartic.io.case import Case, build_problem
+from hpcartic.io.case.overlaps import warn_of_overlaps
 from hpcartic.io.checkpoint import Checkpoint
 from hpcartic.io.legacy.output import LegacyOutput
 from hpcartic.parallel import runtime
@@ -80,6 +81,8 @@ def run(
                 finished = _finished_summary(case, folder, start)
                 if finished is None:
                     _check_not_past_the_end(case, start)
+                if start.checkpoint is None:
+                    warn_of_overlaps(case, problem)
         if (finished := comm.broadcast(finished)) is not None:
             reporter.notice(
                 f"the run in {folder.path} has finished, at step {finished['step']}; "
