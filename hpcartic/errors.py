@@ -21,5 +21,14 @@ class RunError(HpcarticError, RuntimeError):
     """A run that cannot go on, although its input was accepted."""
 
 
+class OneRankError(Exception):
+    """Bad input that a library reports on one rank, while the others wait for it there.
+
+    They cannot be told, so the job is aborted, but with the message in place of a traceback.
+    """
+
+    exit_status = InputError.exit_status
+
+
 class InputWarning(UserWarning):
     """Input that is accepted, but may not do what its author expects."""

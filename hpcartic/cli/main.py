@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import click
 
-from hpcartic.errors import HpcarticError, InputWarning
+from hpcartic.errors import HpcarticError, InputWarning, OneRankError
 from hpcartic.parallel.launcher import own_rank, running_world
 from hpcartic.version import package_version
 
@@ -72,6 +72,8 @@ def _status_of(arguments: Sequence[str] | None) -> int:
         if _speaks_for_all():
             error.show()
         return error.exit_code
+    except OneRankError as error:
+        return _fail_alone(f"error: {error}", error.exit_status)
     except click.Abort:
         return _fail_alone("interrupted", _INTERRUPTED)
     except MemoryError:

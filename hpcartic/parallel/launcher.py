@@ -2,6 +2,8 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 # In order of trust: mpiexec may itself run inside a SLURM step. SLURM_NTASKS will not do, for a
@@ -21,13 +23,23 @@ _RANK_VARIABLES = (
     "PALS_RANKID",
     "ALPS_APP_PE",
 )
+# The marks of launchers other than srun: Open MPI's, MPICH's, MVAPICH's and Cray's.
+_MPIEXEC_VARIABLES = (
+    "OMPI_COMM_WORLD_SIZE",
+    "MPI_LOCALNRANKS",
+    "MV2_COMM_WORLD_SIZE",
+    "PALS_RANKID",
+    "ALPS_APP_PE",
+)
 
 
 def launched_size() -> int | None:
     """Give the number of ranks that the launcher started, or None if only MPI can tell."""
+    if _typed_at_srun_shell():
+        return 1
     if (size := _first_number(*_SIZE_VARIABLES)) is not None:
         return size
-    return None if any(name in os.environ for name in _RANK_VARIABLES) else 1
+    return None if _any_set(*_RANK_VARIABLES) else 1
 
 
 def own_rank() -> int:
@@ -43,6 +55,54 @@ def running_world() -> Any:
     if mpi is None or not mpi.Is_initialized() or mpi.Is_finalized():
         return None
     return mpi.COMM_WORLD
+
+
+def misleading_variables() -> list[str]:
+    """Name the variables that would send a lone process's MPI to look for other ranks.
+
+    In a shell from `srun --pty` it would wait for tasks that have long ended. In a step that offers
+    no process manager, Open MPI would abort.
+    """
+    is_bare_step = _first_number("SLURM_STEP_NUM_TASKS") == 1 and not _any_set(*_RANK_VARIABLES)
+    if not (is_bare_step or _typed_at_srun_shell()):
+        return []
+    return [
+        name
+        for name in os.environ
+        if name.startswith(("SLURM_", "PMI_", "PMIX_")) and not name.startswith("PMIX_MCA_")
+    ]
+
+
+@contextmanager
+def starting_alone() -> Iterator[None]:
+    """Hide the `misleading_variables` from a block that starts MPI for this process alone."""
+    hidden = {name: os.environ.pop(name) for name in misleading_variables()}
+    # A lone process needs no Open MPI daemon, which is slow to start.
+    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+
+
+def _typed_at_srun_shell() -> bool:
+    """Tell whether this is a command in a shell from `srun --pty`, and so no task of that step.
+
+    The variables cannot tell: they are inherited, even by the tasks of an srun within the shell.
+    But only the first task has the terminal, and it leads the session, whereas an interactive shell
+    gives each command a process group of its own.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or _any_set(*_MPIEXEC_VARIABLES):
+        return False
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+    except OSError:
+        return False
+    return os.getpgrp() != os.getsid(0)
+
+
+def _any_set(*variables: str) -> bool:
+    return any(name in os.environ for name in variables)
 
 
 def _first_number(*variables: str) -> int | None:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Literal
 
 from hpcartic.errors import InputError
+from hpcartic.parallel.launcher import misleading_variables
 from hpcartic.version import package_version
 
 _PATIENCE_SECONDS = 60
@@ -158,10 +159,11 @@ def _devices() -> Finding:
 
 def _ask(program: str, launcher: Sequence[str] = ()) -> tuple[bool, str]:
     """Run some Python. Give whether it ended well, and its last line of output, or the cause."""
+    hidden = [] if launcher else misleading_variables()
     try:
         child = subprocess.Popen(
             [*launcher, sys.executable, "-P", "-c", program],
-            env=os.environ | _LENIENT,
+            env={name: text for name, text in os.environ.items() if name not in hidden} | _LENIENT,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

@@ -1,22 +1,32 @@
 """PETSc's GMRES on a shell matrix with a shell preconditioner. `PETSC_OPTIONS` reaches it."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 
 from hpcartic.arrays import Floats
-from hpcartic.errors import InputError
+from hpcartic.errors import InputError, OneRankError
 from hpcartic.parallel.communicator import Communicator
+from hpcartic.parallel.launcher import running_world, starting_alone
 from hpcartic.solver.krylov import RESTART, Map
 
-_OPTIONS_THAT_ONLY_WATCH = ("ksp_monitor", "ksp_view", "ksp_converged_reason")
+# An unconverged solve is always an error, which the caller words better. So this one is turned off.
+_ERROR_IF_NOT_CONVERGED = "ksp_error_if_not_converged"
+_OPTIONS_THAT_ONLY_WATCH = (
+    "ksp_monitor",
+    "ksp_view",
+    "ksp_converged_reason",
+    _ERROR_IF_NOT_CONVERGED,
+)
 # One pass of Gram-Schmidt loses the basis's orthogonality before a tight tolerance is met.
 _REFINEMENT = "ksp_orthogonalization_cgs_refinement_type"
 _REFINEMENT_BEFORE_3_26 = "ksp_gmres_cgs_refinement_type"
+
+_UNSUPPORTED = (56, 83)  # PETSC_ERR_SUP, and the PETSC_ERR_USER of an older petsc4py
+_CANNOT_OPEN_FILE = 65  # PETSC_ERR_FILE_OPEN
 
 
 class _Shell:
@@ -40,6 +50,7 @@ class PetscGmres:
     def __init__(self, comm: Communicator) -> None:
         self._petsc = _start_petsc(comm)
         self._comm = self._petsc.COMM_SELF if comm.mpi is None else comm.mpi
+        self._ranks = comm.size
         self.is_plain = all(
             name.startswith(_OPTIONS_THAT_ONLY_WATCH) or not name.startswith(("ksp_", "pc_"))
             for name in self._petsc.Options().getAll()
@@ -80,7 +91,7 @@ class PetscGmres:
             pc.setPythonContext(_Shell(preconditioner))
             ksp.setMonitor(_once_an_iteration(monitor))
             self._read_options(ksp)
-            with self._unwrapping_errors():
+            with self._explaining_errors():
                 ksp.solve(b, x)
             reason = ksp.getConvergedReason()
         if reason > 0:
@@ -89,34 +100,45 @@ class PetscGmres:
         return solution, f"PETSc says {next(names, reason)}"
 
     @contextmanager
-    def _unwrapping_errors(self) -> Iterator[None]:
-        """Let a callback's exception out as it is: a newer petsc4py wraps it in a `PETSc.Error`."""
+    def _explaining_errors(self) -> Iterator[None]:
+        """Let a callback's exception out as it is, and blame the options for what they cause."""
         try:
             yield
         except self._petsc.Error as error:
-            cause = error.__cause__
+            cause = error.__cause__  # a newer petsc4py wraps a callback's exception
             while isinstance(cause, self._petsc.Error):
                 cause = cause.__cause__
-            if cause is None:
-                raise
-            raise cause from cause.__cause__
+            if cause is not None:
+                raise cause from cause.__cause__
+            # Some methods ask only now for a diagonal or a transpose, which a shell has not.
+            if error.ierr in _UNSUPPORTED and not self.is_plain:
+                raise InputError(_refusal(error)) from None
+            raise
 
     def _read_options(self, ksp: Any) -> None:
         options = self._petsc.Options()
         is_old = self._petsc.Sys.getVersion() < (3, 26)
         refinement = _REFINEMENT_BEFORE_3_26 if is_old else _REFINEMENT
-        by_default = not (options.hasName(refinement) or options.hasName(_REFINEMENT_BEFORE_3_26))
-        if by_default:
-            options[refinement] = "refine_always"
-        try:
-            ksp.setFromOptions()
-            ksp.setUp()
-        except self._petsc.Error as error:
-            detail = str(error).strip().splitlines()[-1].partition("] ")[2]
-            raise InputError(f"PETSc refuses PETSC_OPTIONS: {detail}") from None
-        finally:
-            if by_default:
-                del options[refinement]
+        with ExitStack() as undo:  # the options are shared with any other PETSc in a user's script
+            if not (options.hasName(refinement) or options.hasName(_REFINEMENT_BEFORE_3_26)):
+                options[refinement] = "refine_always"
+                undo.callback(options.delValue, refinement)
+            if options.hasName(_ERROR_IF_NOT_CONVERGED):
+                given = options.getAll().get(_ERROR_IF_NOT_CONVERGED) or "true"
+                undo.callback(options.setValue, _ERROR_IF_NOT_CONVERGED, given)
+                options[_ERROR_IF_NOT_CONVERGED] = "false"
+            try:
+                ksp.setFromOptions()
+                ksp.setUp()
+            except self._petsc.Error as error:
+                # Only the first rank opens a viewer's file.
+                is_alone = error.ierr == _CANNOT_OPEN_FILE and self._ranks > 1
+                raise (OneRankError if is_alone else InputError)(_refusal(error)) from None
+
+
+def _refusal(error: Exception) -> str:
+    detail = str(error).strip().splitlines()[-1].partition("] ")[2]
+    return f"PETSc refuses PETSC_OPTIONS: {detail}"
 
 
 def _once_an_iteration(monitor: Callable[[float], None]) -> Callable[[Any, int, float], None]:
@@ -136,15 +158,7 @@ def _start_petsc(comm: Communicator) -> Any:
     # Each call of init adds a collective clean-up at exit, which hangs unless all ranks made as
     # many. So there is one call, over the ranks that are here.
     if "petsc4py.PETSc" not in sys.modules:
-        import petsc4py
-
-        ranks, mpi = comm.mpi, sys.modules.get("mpi4py.MPI")
-        if ranks is None and mpi is not None and mpi.Is_initialized():
-            ranks = mpi.COMM_SELF
-        # A lone process needs no Open MPI daemon, which is slow to start.
-        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
-        # Signals stay with the run, which answers them with a checkpoint.
-        petsc4py.init(["hpcartic", "-no_signal_handler"], comm=ranks)
+        _initialise(comm)
     from petsc4py import PETSc
 
     if PETSc.ScalarType != np.float64:
@@ -153,3 +167,19 @@ def _start_petsc(comm: Communicator) -> Any:
             'double-precision one, or on one rank set solver.krylov = "scipy"'
         )
     return PETSc
+
+
+def _initialise(comm: Communicator) -> None:
+    import petsc4py
+
+    ranks = comm.mpi
+    if ranks is None and running_world() is not None:
+        ranks = sys.modules["mpi4py.MPI"].COMM_SELF
+    try:
+        with starting_alone() if ranks is None else nullcontext():
+            # Signals stay with the run, which answers them with a checkpoint.
+            petsc4py.init(["hpcartic", "-no_signal_handler"], comm=ranks)
+    except RuntimeError as error:  # `PETSc.Error`, which cannot be named before the start
+        raise (OneRankError if comm.size > 1 else InputError)(
+            f"PETSc cannot start ({error}); check PETSC_OPTIONS and the files that it names"
+        ) from None

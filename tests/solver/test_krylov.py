@@ -3,18 +3,17 @@
 import numpy as np
 import pytest
 
-from hpcartic.errors import RunError
+from hpcartic.errors import InputError, RunError
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.solver.krylov import make_krylov
+from tests.commands import ABORT_AT_ONCE
+from tests.run.cases import INPUT
 
 DIAGONAL = np.arange(1.0, 21.0)
 
 
-@pytest.fixture(params=["scipy", "petsc"])
-def solve(request):
-    if request.param == "petsc":
-        pytest.importorskip("petsc4py")
-    krylov = make_krylov(request.param, Communicator())
+def solver(name):
+    krylov = make_krylov(name, Communicator())
 
     def solve(**changes):
         arguments = {
@@ -26,6 +25,13 @@ def solve(request):
         return krylov.solve(rhs=np.ones(20), target=1e-10, **arguments | changes)
 
     return solve
+
+
+@pytest.fixture(params=["scipy", "petsc"])
+def solve(request):
+    if request.param == "petsc":
+        pytest.importorskip("petsc4py")
+    return solver(request.param)
 
 
 @pytest.mark.parametrize("callback", ["matrix", "preconditioner", "monitor"])
@@ -44,3 +50,44 @@ def test_an_exception_in_a_callback_comes_out_as_it_is(solve, callback, kind):
 def test_giving_up_has_a_reason(solve):
     _, failure = solve(max_iterations=3)
     assert failure in ("too many iterations", "PETSc says DIVERGED_MAX_IT")
+
+
+@pytest.fixture
+def petsc_option():
+    """Give a function that sets an option as PETSC_OPTIONS would, and returns them all."""
+    pytest.importorskip("petsc4py")
+    make_krylov("petsc", Communicator())
+    from petsc4py import PETSc
+
+    options, names = PETSc.Options(), []
+
+    def set_option(name, value):
+        names.append(name)
+        options[name] = value
+        return options
+
+    yield set_option
+    for name in names:
+        del options[name]
+
+
+def test_asking_petsc_for_an_error_changes_nothing(petsc_option):
+    options = petsc_option("ksp_error_if_not_converged", None)
+    assert make_krylov("petsc", Communicator()).is_plain
+    assert solver("petsc")(max_iterations=3)[1] == "PETSc says DIVERGED_MAX_IT"
+    assert options.getBool("ksp_error_if_not_converged")
+
+
+@pytest.mark.parametrize(("name", "value"), [("ksp_type", "cg"), ("pc_type", "jacobi")])
+def test_a_method_that_does_not_suit_a_shell_is_bad_input(petsc_option, name, value):
+    petsc_option(name, value)
+    with pytest.raises(InputError, match="PETSc refuses PETSC_OPTIONS"):
+        solver("petsc")()
+
+
+def test_a_file_that_only_the_first_rank_fails_to_open_ends_all(mpiexec, tmp_path):
+    pytest.importorskip("petsc4py")
+    variables = ABORT_AT_ONCE | {"PETSC_OPTIONS": f"-ksp_monitor ascii:{tmp_path}/absent/log"}
+    result = mpiexec(2, "-m", "hpcartic", "solve", INPUT, env=variables, check=False, timeout=30)
+    assert result.returncode == 2
+    assert "PETSc refuses PETSC_OPTIONS" in result.stderr and "Traceback" not in result.stderr

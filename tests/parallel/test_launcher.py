@@ -1,0 +1,83 @@
+"""Telling a lone process from a task, given the variables and the terminal that srun gives."""
+
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from tests.conftest import ENVIRONMENT, ROOT
+
+STEP = {"SLURM_JOBID": "5", "SLURM_STEP_ID": "0", "SLURM_NODELIST": "localhost"}
+PTY_STEP = STEP | {
+    "SLURM_STEP_NUM_TASKS": "4",
+    "SLURM_PTY_PORT": "1",
+    "PMIX_RANK": "0",
+    "PMIX_NAMESPACE": "slurm.pmix.5.0",
+}
+SIZE = "from hpcartic.parallel.launcher import *; print(launched_size())"
+START_PETSC = """
+import os
+from hpcartic.parallel.runtime import world
+from hpcartic.solver.krylov import make_krylov
+make_krylov("petsc", world())
+print(world().size, os.environ["SLURM_STEP_ID"])
+"""
+# As SLURM starts the first task of a step with --pty. The output stays where it was.
+FIRST_TASK = """
+import os, sys
+output, (controller, terminal) = os.dup(1), os.openpty()
+os.set_inheritable(controller, True)
+os.login_tty(terminal)
+os.dup2(output, 1)
+os.execvp(sys.argv[1], sys.argv[1:])
+"""
+LEAVE_TERMINAL = """
+import os
+for leave in (os.setsid, os.setpgrp):
+    if os.fork():
+        os._exit(os.wait()[1])
+    leave()
+"""
+
+
+def python(script):
+    return [sys.executable, "-c", script]
+
+
+def shell(command, job_control):
+    return ["bash", "-mc" if job_control else "-c", f"{shlex.join(command)}; exit"]
+
+
+def printed(command, variables):
+    inherited = {k: v for k, v in ENVIRONMENT.items() if not k.startswith("SLURM_")}
+    result = subprocess.run(
+        command, cwd=ROOT, env=inherited | variables, capture_output=True, text=True, timeout=60
+    )
+    return result.stdout.split()
+
+
+@pytest.mark.parametrize(
+    ("command", "variables", "size"),
+    [
+        pytest.param(python(SIZE), {}, "4", id="the task itself"),
+        pytest.param(shell(python(SIZE), False), {}, "4", id="in the task's script"),
+        pytest.param(shell(python(SIZE), True), {}, "1", id="typed"),
+        pytest.param(shell(python(SIZE), True), {"PMI_SIZE": "4"}, "1", id="typed, with pmi2"),
+        pytest.param(shell(python(SIZE), True), {"OMPI_COMM_WORLD_SIZE": "2"}, "2", id="mpiexec"),
+        pytest.param(shell(python(LEAVE_TERMINAL + SIZE), True), {}, "4", id="an inner srun"),
+    ],
+)
+def test_only_a_command_at_the_shell_of_a_step_is_alone(command, variables, size):
+    assert printed([*python(FIRST_TASK), *command], PTY_STEP | variables) == [size]
+
+
+def test_petsc_starts_at_the_shell_of_a_step():
+    pytest.importorskip("petsc4py")
+    command = [*python(FIRST_TASK), *shell(python(START_PETSC), True)]
+    assert printed(command, PTY_STEP) == ["1", "0"]
+
+
+def test_petsc_starts_in_a_step_of_one_task_with_no_process_manager():
+    pytest.importorskip("petsc4py")
+    assert printed(python(START_PETSC), STEP | {"SLURM_STEP_NUM_TASKS": "1"}) == ["1", "0"]
