@@ -25,9 +25,6 @@ _OPTIONS_THAT_ONLY_WATCH = (
 _REFINEMENT = "ksp_orthogonalization_cgs_refinement_type"
 _REFINEMENT_BEFORE_3_26 = "ksp_gmres_cgs_refinement_type"
 
-_UNSUPPORTED = (56, 83)  # PETSC_ERR_SUP, and the PETSC_ERR_USER of an older petsc4py
-_CANNOT_OPEN_FILE = 65  # PETSC_ERR_FILE_OPEN
-
 
 class _Shell:
     """The context of a matrix or a preconditioner of type `python`."""
@@ -111,8 +108,8 @@ class PetscGmres:
             if cause is not None:
                 raise cause from cause.__cause__
             # Some methods ask only now for a diagonal or a transpose, which a shell has not.
-            if error.ierr in _UNSUPPORTED and not self.is_plain:
-                raise InputError(_refusal(error)) from None
+            if not self.is_plain:
+                raise self._refusal(error) from None
             raise
 
     def _read_options(self, ksp: Any) -> None:
@@ -131,14 +128,16 @@ class PetscGmres:
                 ksp.setFromOptions()
                 ksp.setUp()
             except self._petsc.Error as error:
-                # Only the first rank opens a viewer's file.
-                is_alone = error.ierr == _CANNOT_OPEN_FILE and self._ranks > 1
-                raise (OneRankError if is_alone else InputError)(_refusal(error)) from None
+                raise self._refusal(error) from None
+
+    def _refusal(self, error: Exception) -> Exception:
+        detail = str(error).strip().splitlines()[-1].partition("] ")[2]
+        return _bad_options(f"PETSc refuses PETSC_OPTIONS: {detail}", self._ranks)
 
 
-def _refusal(error: Exception) -> str:
-    detail = str(error).strip().splitlines()[-1].partition("] ")[2]
-    return f"PETSc refuses PETSC_OPTIONS: {detail}"
+def _bad_options(message: str, ranks: int) -> Exception:
+    """PETSc may fail on one rank alone: only the first opens a viewer's file, for example."""
+    return InputError(message) if ranks == 1 else OneRankError(message)
 
 
 def _once_an_iteration(monitor: Callable[[float], None]) -> Callable[[Any, int, float], None]:
@@ -180,6 +179,5 @@ def _initialise(comm: Communicator) -> None:
             # Signals stay with the run, which answers them with a checkpoint.
             petsc4py.init(["hpcartic", "-no_signal_handler"], comm=ranks)
     except RuntimeError as error:  # `PETSc.Error`, which cannot be named before the start
-        raise (OneRankError if comm.size > 1 else InputError)(
-            f"PETSc cannot start ({error}); check PETSC_OPTIONS and the files that it names"
-        ) from None
+        message = f"PETSc cannot start ({error}); check PETSC_OPTIONS and the files that it names"
+        raise _bad_options(message, comm.size) from None
