@@ -53,8 +53,10 @@ def parse_duration(text: str) -> float:
 def slurm_seconds_left() -> float:
     """Give the time until this SLURM job is ended; infinity if there is none, or none is known."""
     job = os.environ.get("SLURM_JOB_ID", "")
-    if (end := os.environ.get("SLURM_JOB_END_TIME", "")).isdigit():  # from SLURM 23.02
-        return max(0.0, int(end) - time.time())
+    end = os.environ.get("SLURM_JOB_END_TIME", "")  # from SLURM 23.02
+    # It is set once, so an end in the past means that the job's limit has been raised since.
+    if end.isdecimal() and (left := int(end) - time.time()) > 0:
+        return left
     if not job.isdigit():
         return math.inf
     # The last task of an array has the array's own id, which would select all of its tasks.

@@ -1,9 +1,10 @@
 import math
+import time
 
 import pytest
 
 from hpcartic.errors import InputError
-from hpcartic.run.wall_time import WallTime, parse_duration
+from hpcartic.run.wall_time import WallTime, parse_duration, slurm_seconds_left
 
 
 @pytest.mark.parametrize(
@@ -26,3 +27,10 @@ def test_the_budget_leaves_room_for_the_next_step():
     assert not budget.is_spent()
     budget.note_step(1790)
     assert budget.is_spent()
+
+
+@pytest.mark.parametrize("offset, left", [(600, 600), (-600, math.inf)])
+def test_slurms_end_time_counts_unless_it_is_outlived(monkeypatch, offset, left):
+    monkeypatch.delenv("SLURM_JOB_ID", raising=False)
+    monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time()) + offset))
+    assert slurm_seconds_left() == pytest.approx(left, abs=30)
