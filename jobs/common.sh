@@ -27,7 +27,12 @@ split_arguments() {
 
 # submit_unless_running SCRIPT [SBATCH OPTION]...: outside a job, submit the script and exit.
 submit_unless_running() {
-  [[ -z ${SLURM_JOB_ID:-} ]] || return 0
+  if [[ -n ${SLURM_JOB_ID:-} ]]; then
+    local unused=("${for_sbatch[@]:${#SBATCH_OPTIONS[@]}}")
+    ((${#unused[@]} == 0)) ||
+      echo "running within job $SLURM_JOB_ID, and so without ${unused[*]}" >&2
+    return 0
+  fi
   [[ -e ${arguments[0]} ]] || usage "INPUT ... (there is no file ${arguments[0]})"
   exec sbatch "${@:2}" "${for_sbatch[@]}" "$1" "${arguments[@]}"
 }

@@ -59,8 +59,9 @@ apt_install() {
   say "installing with apt: ${missing[*]}"
   # One unreachable source fails the update, although the others may have all that is needed.
   "${as_root[@]}" apt-get -qq update || true
+  # A daemon that a package starts must not inherit the lock on the environment, and keep it.
   "${as_root[@]}" apt-get -qq -y -o DPkg::Lock::Timeout=300 --no-install-recommends \
-    install "${missing[@]}" >/dev/null || say "apt failed; going on with what is here"
+    install "${missing[@]}" >/dev/null 9>&- || say "apt failed; going on with what is here"
 }
 
 install_system_packages() {
