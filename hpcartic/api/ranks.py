@@ -1,7 +1,6 @@
 """Making a script behave on many ranks as it does on one."""
 
 import sys
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,9 +11,8 @@ from typing import Any
 from hpcartic.errors import InputWarning
 from hpcartic.mobility import arguments
 from hpcartic.parallel import runtime
+from hpcartic.parallel.abort import report_and_abort
 from hpcartic.parallel.communicator import Communicator
-
-_PATIENCE_SECONDS = 2
 
 
 @contextmanager
@@ -40,14 +38,7 @@ def _end_the_job_on_uncaught_exceptions() -> None:
     report = sys.excepthook
 
     def abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        if MPI.COMM_WORLD.Get_rank() > 0:
-            # If all ranks have failed alike, the first one ends this one before it can repeat it.
-            time.sleep(_PATIENCE_SECONDS)
-        try:
-            report(kind, error, trace)
-            sys.stdout.flush()
-            sys.stderr.flush()
-        finally:
-            MPI.COMM_WORLD.Abort(getattr(error, "exit_status", 1))
+        status = getattr(error, "exit_status", 1)
+        report_and_abort(MPI.COMM_WORLD, lambda: report(kind, error, trace), status)
 
     sys.excepthook = abort

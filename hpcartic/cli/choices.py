@@ -1,17 +1,15 @@
-"""What `plot`, `export` and `flow` let users choose: frames, regions, looks and files."""
+"""What `plot`, `export` and `flow` let users choose: frames, regions and looks."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from hpcartic.errors import InputError
-from hpcartic.io import atomic
 
 if TYPE_CHECKING:
     from hpcartic.arrays import Indices
@@ -158,29 +156,3 @@ def choose_frames(
     if len(chosen) == 0:
         raise InputError(f"no frame lies in that range: {has}")
     return chosen
-
-
-def suffix_of(path: Path, known: Collection[str]) -> str:
-    """Tell a file's format by its name."""
-    if path.suffix.lower() not in known:
-        raise InputError(f"cannot tell the format of {path}: end it in one of {', '.join(known)}")
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; name a file")
-    return path.suffix.lower()
-
-
-@contextmanager
-def producing(path: Path) -> Iterator[Path]:
-    """Give a path to write to, which takes the place of `path` when complete, and say so."""
-    with atomic.writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic.replacing(path) as partial:
-            yield partial
-    click.echo(f"wrote {click.format_filename(path)}")
-
-
-def is_idle_rank() -> bool:
-    """Tell whether another rank does the work of a command that one process is enough for."""
-    from hpcartic.parallel import runtime
-
-    return not runtime.world().is_root

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from hpcartic.cli import choices
+from hpcartic.cli import choices, files, job
 
 
 @click.command("export")
@@ -33,7 +33,7 @@ def command(
     from hpcartic.io.export import text, vtkhdf
     from hpcartic.io.trajectory import Trajectory
 
-    if choices.is_idle_rank():
+    if job.is_idle_rank():
         return
     writers = {
         ".vtkhdf": vtkhdf.write_blobs,
@@ -43,8 +43,8 @@ def command(
     }
     trajectory = Trajectory(source)
     output = output or trajectory.path.with_name("blobs.vtkhdf")
-    write = writers[choices.suffix_of(output, writers)]
+    write = writers[files.suffix_of(output, writers)]
     chosen = choices.choose_frames(trajectory, frames, times)
     in_order = range(len(trajectory)) if chosen is None else sorted(set(chosen.tolist()))
-    with choices.producing(output) as partial:
+    with files.producing(output) as partial:
         write(partial, BlobSeries(trajectory, wrap), in_order)

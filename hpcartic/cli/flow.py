@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from hpcartic.cli import choices, job, options
+from hpcartic.cli import choices, files, job, options
 from hpcartic.errors import InputError
 
 _FIELD = ".vtk"
@@ -89,7 +89,7 @@ def command(
         trajectory = Trajectory(source)
         formats = [_FIELD] if grid else [_FIELD, ".png", ".pdf", ".svg"]
         paths = outputs or [trajectory.path.with_name(f"flow{end}") for end in formats[:2]]
-        suffixes = [choices.suffix_of(path, formats) for path in paths]
+        suffixes = [files.suffix_of(path, formats) for path in paths]
         chosen = choices.choose_frames(
             trajectory, None if frame is None else [frame], None if time is None else [time]
         )
@@ -105,7 +105,7 @@ def command(
 
     with comm.together():
         for path, suffix in zip(paths, suffixes, strict=True) if comm.is_root else ():
-            with choices.producing(path) as partial:
+            with files.producing(path) as partial:
                 if suffix == _FIELD:
                     write_grid(partial, axes, {"velocity": velocity, "vorticity": vorticity})
                     continue

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hpcartic.cli import choices
+from hpcartic.cli import job
 from hpcartic.cli.report import counted, duration, labelled, say
 from hpcartic.errors import InputError
 
@@ -32,7 +32,7 @@ def command(source: Path) -> None:
     from hpcartic.io.checkpoint import is_checkpoint, read_checkpoint
     from hpcartic.run.folder import RunFolder
 
-    if choices.is_idle_rank():
+    if job.is_idle_rank():
         return
     folder = RunFolder(source)
     if source.is_dir() and not folder.trajectory.exists():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from hpcartic.cli import choices
+from hpcartic.cli.files import producing
 from hpcartic.errors import InputError
 from hpcartic.io.examples import examples
 from hpcartic.io.text import suggestion
@@ -47,7 +47,7 @@ def command(name: Path | None, template: str | None) -> None:
     if taken := [target for target in files if os.path.lexists(target)]:
         raise InputError(f"{taken[0]} exists; choose another name or folder, or remove it")
     for target, content in files.items():
-        with choices.producing(target) as partial:
+        with producing(target) as partial:
             partial.write_bytes(content)
     click.echo(
         f"This is the example {template}: {example.title}. `hpcartic init` lists the others."

@@ -1,4 +1,4 @@
-"""What the commands that run on many ranks have in common."""
+"""What a command does about the ranks that it may have been started on."""
 
 from __future__ import annotations
 
@@ -25,6 +25,13 @@ def join_job(threads: int | None) -> Communicator:
     comm = runtime.world()
     runtime.configure_threads(comm, threads)
     return comm
+
+
+def is_idle_rank() -> bool:
+    """Tell whether another rank does the work of a command that one process is enough for."""
+    from hpcartic.parallel import runtime
+
+    return not runtime.world().is_root
 
 
 def load_on_all_ranks(comm: Communicator, path: Path, overrides: Sequence[str]) -> Case:

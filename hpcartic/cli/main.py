@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import click
 
 from hpcartic.errors import HpcarticError, InputWarning, OneRankError
+from hpcartic.parallel.abort import report_and_abort
 from hpcartic.parallel.launcher import own_rank, running_world
 from hpcartic.version import package_version
 
@@ -96,14 +97,9 @@ def _fail_alone(message: str, status: int) -> int:
     world = running_world()
     if world is None or world.Get_size() == 1:
         click.echo(message, err=True)
-        return status
-    if world.Get_rank() > 0:
-        # If all ranks met the same failure, the first one ends this one before it can repeat it.
-        time.sleep(2)
-    try:
-        click.echo(f"rank {world.Get_rank()}: {message}", err=True)
-    finally:
-        world.Abort(status)
+    else:
+        line = f"rank {world.Get_rank()}: {message}"
+        report_and_abort(world, lambda: click.echo(line, err=True), status)
     return status
 
 

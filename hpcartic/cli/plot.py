@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hpcartic.cli import choices
+from hpcartic.cli import choices, files, job
 from hpcartic.errors import InputError
 
 if TYPE_CHECKING:
@@ -95,11 +95,11 @@ def command(
     from hpcartic.analysis.pictures.views import draw_paths, draw_views
     from hpcartic.io.trajectory import Trajectory
 
-    if choices.is_idle_rank():
+    if job.is_idle_rank():
         return
     trajectory = Trajectory(source)
     output = output or trajectory.path.with_name(f"{kind}.png")
-    suffix = choices.suffix_of(output, style.SUFFIXES + _MOVIES * (kind == "blobs"))
+    suffix = files.suffix_of(output, style.SUFFIXES + _MOVIES * (kind == "blobs"))
     look = style.Look(width, dpi or (120 if suffix in _MOVIES else 200), *units)
     chosen, count = choices.choose_frames(trajectory, frames, times), len(trajectory)
 
@@ -108,7 +108,7 @@ def command(
             if chosen is None:
                 chosen = np.arange(0, count, math.ceil((count - 1) / _MOVIE_FRAMES) or 1)
             film = movie.Film(Scene(trajectory, chosen, colouring, limits, follow), views, look)
-            with choices.producing(output) as partial:
+            with files.producing(output) as partial:
                 (movie.write_gif if suffix == ".gif" else movie.write_mp4)(film, partial, fps)
             return
 
@@ -128,5 +128,5 @@ def command(
                 figure = draw_paths(trajectory, chosen, views, limits or {}, look)
             else:
                 figure = history.draw_history(trajectory, chosen, look)
-        with choices.producing(output) as partial:
+        with files.producing(output) as partial:
             style.save(figure, partial, suffix)

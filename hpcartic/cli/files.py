@@ -1,0 +1,29 @@
+"""The files that a command writes for its user: their format, and putting them in place."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from hpcartic.errors import InputError
+from hpcartic.io import atomic
+
+
+def suffix_of(path: Path, known: Collection[str]) -> str:
+    """Tell a file's format by its name."""
+    if path.suffix.lower() not in known:
+        raise InputError(f"cannot tell the format of {path}: end it in one of {', '.join(known)}")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
+    return path.suffix.lower()
+
+
+@contextmanager
+def producing(path: Path) -> Iterator[Path]:
+    """Give a path to write to, which takes the place of `path` when complete, and say so."""
+    with atomic.writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic.replacing(path) as partial:
+            yield partial
+    click.echo(f"wrote {click.format_filename(path)}")
