@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -68,9 +68,7 @@ class PetscGmres:
         with ExitStack() as cleanup:
 
             def owned(thing: Any) -> Any:
-                # Destruction is collective, so it cannot be left to the garbage collector.
-                cleanup.callback(thing.destroy)
-                return thing
+                return cleanup.enter_context(self._destroying(thing))
 
             b = owned(petsc.Vec().createWithArray(rhs, size, comm=self._comm))
             x = owned(petsc.Vec().createWithArray(solution, size, comm=self._comm))
@@ -97,6 +95,17 @@ class PetscGmres:
         return solution, f"PETSc says {next(names, reason)}"
 
     @contextmanager
+    def _destroying(self, thing: Any) -> Iterator[Any]:
+        """Destruction is collective, so it cannot be left to the garbage collector."""
+        try:
+            yield thing
+        except BaseException:
+            with suppress(self._petsc.Error):  # a half-built object must not hide the cause
+                thing.destroy()
+            raise
+        thing.destroy()
+
+    @contextmanager
     def _explaining_errors(self) -> Iterator[None]:
         """Let a callback's exception out as it is, and blame the options for what they cause."""
         try:
@@ -107,9 +116,9 @@ class PetscGmres:
                 cause = cause.__cause__
             if cause is not None:
                 raise cause from cause.__cause__
-            # Some methods ask only now for a diagonal or a transpose, which a shell has not.
             if not self.is_plain:
-                raise self._refusal(error) from None
+                hint = "; the matrix can be applied, but has no entries or transpose to give"
+                raise self._refusal(error, hint) from None
             raise
 
     def _read_options(self, ksp: Any) -> None:
@@ -130,9 +139,9 @@ class PetscGmres:
             except self._petsc.Error as error:
                 raise self._refusal(error) from None
 
-    def _refusal(self, error: Exception) -> Exception:
+    def _refusal(self, error: Exception, hint: str = "") -> Exception:
         detail = str(error).strip().splitlines()[-1].partition("] ")[2]
-        return _bad_options(f"PETSc refuses PETSC_OPTIONS: {detail}", self._ranks)
+        return _bad_options(f"PETSc refuses PETSC_OPTIONS: {detail}{hint}", self._ranks)
 
 
 def _bad_options(message: str, ranks: int) -> Exception:
