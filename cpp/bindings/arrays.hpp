@@ -4,11 +4,15 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <initializer_list>
 #include <memory>
+#include <span>
 #include <stdexcept>
 #include <string>
+#include <type_traits>
 #include <vector>
 
 namespace hpcartic::bindings {
@@ -53,6 +57,41 @@ void require_shape(const Array& array, const char* name,
   if (!fits) throw std::invalid_argument(std::string(name) + " must have shape (" + wanted + ")");
 }
 
+template <class Array>
+auto span_of(const Array& array) {
+  return std::span(array.data(), array.size());
+}
+
+// Whether all values of an array are smaller than the bound in size, which NaN is not.
+template <class Array>
+bool is_bounded(const Array& values, double bound) {
+  return std::ranges::all_of(span_of(values), [bound](double x) { return std::abs(x) < bound; });
+}
+
+template <class Array>
+bool is_finite(const Array& values) {
+  return is_bounded(values, HUGE_VAL);
+}
+
+inline bool is_positive(double x) { return x > 0 && std::isfinite(x); }
+
+// Structures of doubles go to and from Python as the rows of an array.
+template <class Row>
+inline constexpr int kColumns = sizeof(Row) / sizeof(double);
+
+template <class Row, class Array>
+auto rows_of(const Array& array) {
+  constexpr bool read_only = std::is_const_v<std::remove_pointer_t<decltype(array.data())>>;
+  using Viewed = std::conditional_t<read_only, const Row, Row>;
+  return std::span(reinterpret_cast<Viewed*>(array.data()), array.size() / kColumns<Row>);
+}
+
+template <class Work>
+auto without_gil(Work work) {
+  nb::gil_scoped_release unlocked;
+  return work();
+}
+
 // Checks for a force, or a force and a torque, on each blob, and tells whether there are torques.
 inline bool has_torques(const Input<double, -1, -1>& loads, std::int64_t blob_count) {
   const bool torques = loads.shape(1) == 6;
@@ -70,6 +109,12 @@ Result<T> to_numpy(std::vector<T>&& values, std::initializer_list<std::int64_t> 
                     [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
   const std::vector<std::size_t> extents(shape.begin(), shape.end());
   return Result<T>(data, extents.size(), extents.data(), owner);
+}
+
+template <class T>
+Result<T> vector_of(std::vector<T> values) {
+  const std::int64_t size = std::ssize(values);
+  return to_numpy(std::move(values), {size});
 }
 
 // A new NumPy array of zeros. Needs the GIL.

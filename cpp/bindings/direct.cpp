@@ -12,8 +12,7 @@ namespace {
 // of the columns of a larger table.
 using Table = nb::ndarray<double, nb::ndim<2>, nb::device::cpu>;
 
-constexpr int kSummaryColumns = sizeof(TileSummary) / sizeof(double);
-using Summaries = Input<double, -1, kSummaryColumns>;
+using Summaries = Input<double, -1, kColumns<TileSummary>>;
 
 Block as_block(const Table& table, int loads, int velocities) {
   const std::int64_t count = static_cast<std::int64_t>(table.shape(1)), stride = table.stride(0);
@@ -32,7 +31,7 @@ Block as_blobs(const PairKernel& kernel, const Table& table) {
 }
 
 void make_kernel(PairKernel* kernel, double radius, bool wall, bool torques, bool single) {
-  require(radius > 0, "the radius must be positive");
+  require(is_positive(radius), "the radius must be positive and finite");
   new (kernel) PairKernel{radius, wall, torques, torques, false, single};
 }
 
@@ -51,6 +50,7 @@ void add_own_flow(const PairKernel& kernel, Table blobs) {
 }
 
 Result<std::int64_t> tile_order(Points points) {
+  require(is_finite(points), "positions must be finite");
   auto order = zeros<std::int64_t>({rows(points)});
   nb::gil_scoped_release unlocked;
   order_in_tiles(points.data(), rows(points), order.data());
@@ -58,17 +58,16 @@ Result<std::int64_t> tile_order(Points points) {
 }
 
 Result<double> tile_summaries(Points points) {
-  auto tiles = zeros<double>({(rows(points) + kTileSize - 1) / kTileSize, kSummaryColumns});
-  summarise_tiles(points.data(), rows(points), reinterpret_cast<TileSummary*>(tiles.data()));
+  auto tiles = zeros<double>({(rows(points) + kTileSize - 1) / kTileSize, kColumns<TileSummary>});
+  nb::gil_scoped_release unlocked;
+  summarise_tiles(points.data(), rows(points), rows_of<TileSummary>(tiles).data());
   return tiles;
 }
 
 Result<double> tile_crowding(Summaries own, Summaries all, double radius) {
   auto crowding = zeros<double>({rows(own)});
   nb::gil_scoped_release unlocked;
-  estimate_crowding(reinterpret_cast<const TileSummary*>(own.data()), rows(own),
-                    reinterpret_cast<const TileSummary*>(all.data()), rows(all), radius,
-                    crowding.data());
+  estimate_crowding(rows_of<TileSummary>(own), rows_of<TileSummary>(all), radius, crowding.data());
   return crowding;
 }
 
@@ -77,7 +76,7 @@ void fill_upper_triangle(Points positions, double radius, bool wall, bool torque
                          Output<T, -1, -1> matrix) {
   const std::int64_t size = (torques ? 6 : 3) * rows(positions);
   require_shape(matrix, "matrix", {size, size});
-  require(radius > 0, "the radius must be positive");
+  require(is_positive(radius), "the radius must be positive and finite");
   fill_mobility({positions.data(), rows(positions), radius, wall, torques}, matrix.data(), size);
 }
 

@@ -17,9 +17,13 @@ using namespace ewald;
 using Spectrum = Output<std::complex<double>, -1, -1, 3>;
 using WindowTable = Input<double, -1, kMaxWidth>;
 
+// Nodes along a side of the grid, and periodic images along an axis, are numbered by an int.
+constexpr int kLongestSide = 1 << 28;
+
 void make_grid_points(GridPoints* self, Points coordinates, std::array<int, 3> shape,
                       int first_plane, int plane_count) {
   require(shape[0] > 0 && shape[1] > 0 && shape[2] >= kMaxWidth, "the grid is too small");
+  require(std::ranges::max(shape) <= kLongestSide, "the grid is too large");
   require(first_plane >= 0 && plane_count >= 0 && plane_count <= shape[0] - first_plane,
           "the slab must lie in the grid");
   nb::gil_scoped_release unlocked;
@@ -70,32 +74,42 @@ void scale_spectra(Points along, Points across, Input<double, -1, -1> weights,
 }
 
 struct Neighbours {
+  Neighbours(const Points& source_points, const Points& target_points, Vec3 period, double reach)
+      : sources(source_points.data(), rows(source_points), period, reach),
+        targets(sort_into_groups(target_points.data(), rows(target_points))),
+        lists(HPCARTIC_DISPATCH(list_sources)(sources, targets, reach)) {}
+
   CellColumns sources;
   SortedPoints targets;
   SourceLists lists;
 };
 
-void make_neighbours(Neighbours* self, Points sources, Points targets, std::array<double, 3> period,
+void require_reach(double reach, Vec3 period) {
+  require(reach > 0 && reach < kLongestSide * std::min({period.x, period.y, period.z}),
+          "the reach must be positive, and below 2^28 periods");
+}
+
+void make_neighbours(Neighbours* self, Points sources, Points targets, std::array<double, 3> sides,
                      double reach) {
-  require(std::ranges::min(period) > 0 && reach > 0, "periods and reach must be positive");
-  require(rows(sources) <= INT32_MAX, "a rank can have at most 2^31 sources");
+  require(std::ranges::all_of(sides, is_positive), "periods must be positive and finite");
+  const Vec3 period = Vec3::from(sides.data());
+  require_reach(reach, period);
+  require(rows(sources) < INT32_MAX, "a rank can have at most 2^31 sources");
   for (const Points& points : {sources, targets}) {
     for (std::size_t i = 0; i < points.size(); ++i) {
-      require(std::abs(points.data()[i]) <= period[i % 3] / 2, "positions must be wrapped");
+      require(std::abs(points.data()[i]) <= sides[i % 3] / 2, "positions must be wrapped");
     }
   }
   nb::gil_scoped_release unlocked;
-  new (self)
-      Neighbours{CellColumns(sources.data(), rows(sources), Vec3::from(period.data()), reach),
-                 sort_into_groups(targets.data(), rows(targets)),
-                 {}};
-  self->lists = HPCARTIC_DISPATCH(list_sources)(self->sources, self->targets, reach);
+  new (self) Neighbours(sources, targets, period, reach);
 }
 
 void add_pairs(const Neighbours& near, double blob_radius, bool point_targets, double reach,
                Input<double, -1, kRadialCount> series, Input<double, -1, -1> loads,
                Output<double, -1, -1> motion) {
   const bool torques = has_torques(loads, std::ssize(near.sources.points().rows));
+  require(is_positive(blob_radius), "the radius must be positive and finite");
+  require_reach(reach, near.sources.period());
   require(torques || !point_targets, "point targets need loads with torques");
   require(rows(series) > 0 && rows(series) % 2 == 0, "the series must have an even length");
   require_shape(motion, "motion", {std::ssize(near.targets.rows), torques ? 6 : 3});
@@ -106,6 +120,7 @@ void add_pairs(const Neighbours& near, double blob_radius, bool point_targets, d
 }
 
 Result<double> count_pairs(const Neighbours& near, double reach) {
+  require_reach(reach, near.sources.period());
   auto counts = zeros<double>({std::ssize(near.targets.rows)});
   nb::gil_scoped_release unlocked;
   HPCARTIC_DISPATCH(count_neighbours)(near.sources, near.targets, reach, counts.data());

@@ -3,10 +3,10 @@
 #include <nanobind/stl/tuple.h>
 
 #include <cstring>
-#include <numeric>
 
 #include "bindings/arrays.hpp"
 #include "fmm/plan.hpp"
+#include "simd/dispatch.hpp"
 
 namespace hpcartic::bindings {
 namespace {
@@ -16,40 +16,16 @@ using Bytes = Input<std::uint8_t, -1>;
 using Counts = Input<std::int64_t, -1>;
 using Loads = Input<double, -1, -1>;
 using Velocities = Output<double, -1, -1>;
-
-template <class Row>
-constexpr int kColumns = sizeof(Row) / sizeof(double);
-
 using Outlines = Input<double, -1, kOutlineSize, kColumns<OutlineBox>>;
 
-// Views an array of doubles as structures of doubles.
-template <class Row, class Array>
-std::span<const Row> rows_of(const Array& array) {
-  return {reinterpret_cast<const Row*>(array.data()), array.size() / kColumns<Row>};
-}
+// Beyond this the squares of distances, and those between periodic copies, could overflow.
+constexpr double kFarthest = 1e100;
 
 template <class Row>
 Result<double> table_of(const std::vector<Row>& rows) {
   auto table = zeros<double>({std::ssize(rows), kColumns<Row>});
   if (!rows.empty()) std::memcpy(table.data(), rows.data(), rows.size() * sizeof(Row));
   return table;
-}
-
-template <class T>
-Result<T> vector_of(std::vector<T> values) {
-  const std::int64_t size = std::ssize(values);
-  return to_numpy(std::move(values), {size});
-}
-
-template <class Array>
-auto span_of(const Array& array) {
-  return std::span(array.data(), array.size());
-}
-
-template <class F>
-auto without_gil(F work) {
-  nb::gil_scoped_release unlocked;
-  return work();
 }
 
 int load_width(const Loads& loads, std::int64_t count) { return has_torques(loads, count) ? 6 : 3; }
@@ -63,14 +39,19 @@ int velocity_width(const Plan& plan, const Velocities& velocities) {
 
 void make_settings(Settings* settings, double blob_radius, double target_radius, bool wall,
                    std::array<double, 2> period, double tolerance, double max_ratio) {
-  require(blob_radius > 0 && tolerance > 0, "the radius and the tolerance must be positive");
+  require(is_positive(blob_radius) && is_positive(tolerance),
+          "the radius and the tolerance must be positive and finite");
+  require(target_radius == 0 || target_radius == blob_radius, "targets must be points or blobs");
+  require(is_bounded(period, kFarthest) && period[0] >= 0 && period[1] >= 0,
+          "periods must be from 0 to 1e100");
   require(max_ratio > 0 && max_ratio < 1, "the ratio must be between 0 and 1");
   new (settings) Settings{blob_radius, target_radius, wall, period, tolerance, max_ratio};
   require(wall || !settings->periodic(), "periodic sums need the wall");
 }
 
 void make_tree(Tree* tree, Points points, int leaf_size, double leaf_radius, double least_radius) {
-  require(least_radius > 0, "the least radius must be positive");
+  require(is_positive(least_radius), "the least radius must be positive and finite");
+  require(is_bounded(points, kFarthest), "positions must be below 1e100");
   nb::gil_scoped_release unlocked;
   new (tree) Tree(rows_of<Vec3>(points), {leaf_size, leaf_radius, least_radius});
 }
@@ -78,13 +59,15 @@ void make_tree(Tree* tree, Points points, int leaf_size, double leaf_radius, dou
 auto share(const Tree& tree, Outlines outlines, std::int64_t rank, const Settings& settings) {
   std::vector<SharedCell> cells;
   std::vector<std::int64_t> numbers, counts(rows(outlines));
-  for (std::int64_t other = 0; other < rows(outlines); ++other) {
-    if (other == rank) continue;
-    const auto boxes = rows_of<OutlineBox>(outlines).subspan(other * kOutlineSize, kOutlineSize);
-    counts[other] = -std::ssize(cells);
-    share_cells(tree, boxes, settings, cells, numbers);
-    counts[other] += std::ssize(cells);
-  }
+  without_gil([&] {
+    for (std::int64_t other = 0; other < rows(outlines); ++other) {
+      if (other == rank) continue;
+      const auto boxes = rows_of<OutlineBox>(outlines).subspan(other * kOutlineSize, kOutlineSize);
+      const std::int64_t before = std::ssize(cells);
+      share_cells(tree, boxes, settings, cells, numbers);
+      counts[other] = std::ssize(cells) - before;
+    }
+  });
   return std::tuple(table_of(cells), vector_of(std::move(numbers)), vector_of(std::move(counts)));
 }
 
@@ -97,12 +80,22 @@ Result<std::int64_t> cell_ranges(const Tree& tree) {
 void make_plan(Plan* plan, const Tree& own, const Tree& targets,
                Input<double, -1, kColumns<SharedCell>> shared, Counts counts,
                const Settings& settings) {
-  const auto sizes = span_of(counts);
-  require(std::ranges::all_of(sizes, [](std::int64_t size) { return size >= 0; }) &&
-              std::accumulate(sizes.begin(), sizes.end(), std::int64_t{0}) == rows(shared),
-          "the counts must add up to the number of shared cells");
+  std::int64_t uncounted = rows(shared);
+  for (const std::int64_t count : span_of(counts)) {
+    uncounted = count >= 0 && count <= uncounted ? uncounted - count : -1;
+  }
+  require(uncounted == 0, "the counts must add up to the number of shared cells");
+  require(is_bounded(shared, 2 * kFarthest), "shared cells must be below 1e100");
+  require(&own != &targets || settings.target_radius > 0,
+          "blobs cannot be their own point targets");
+  active_isa();  // raises for a bad HPCARTIC_ISA now, and not within a parallel loop
   nb::gil_scoped_release unlocked;
-  new (plan) Plan(own, targets, rows_of<SharedCell>(shared), sizes, settings);
+  new (plan) Plan(own, targets, rows_of<SharedCell>(shared), span_of(counts), settings);
+}
+
+template <auto estimate>
+Result<double> for_each_target(const Plan& plan) {
+  return vector_of(without_gil([&] { return (plan.*estimate)(); }));
 }
 
 void add_own_near(Plan& plan, Loads loads, bool single, Velocities velocities) {
@@ -123,16 +116,17 @@ void add_ghost_near(Plan& plan, Points points, Loads loads, bool single, Velocit
 
 Result<double> strengths(const Plan& plan, Loads loads) {
   const int width = load_width(loads, std::ssize(plan.own.points));
-  return vector_of(plan.far.strengths(loads.data(), width));
+  return vector_of(without_gil([&] { return plan.far.strengths(loads.data(), width); }));
 }
 
 std::span<const Request> as_requests(const Bytes& codes) {
   return {reinterpret_cast<const Request*>(codes.data()), codes.size()};
 }
 
-Result<std::uint8_t> make_requests(Plan& plan, Input<double, -1> strengths, double velocity_error,
+Result<std::uint8_t> choose_orders(Plan& plan, Input<double, -1> strengths, double velocity_error,
                                    double spin_error) {
-  const auto& requests = plan.far.choose_orders(span_of(strengths), velocity_error, spin_error);
+  const std::vector<Request> requests = without_gil(
+      [&] { return plan.far.choose_orders(span_of(strengths), velocity_error, spin_error); });
   auto codes = zeros<std::uint8_t>({std::ssize(requests)});
   std::ranges::transform(requests, codes.data(), &Request::code);
   return codes;
@@ -173,6 +167,7 @@ void bind_fmm(nb::module_ m) {
       .def("outline", [](const Tree& tree) { return table_of(outline(tree)); })
       .def("share", &share, "outlines"_a, "rank"_a, "settings"_a)
       .def("count_intruders", [](const Tree& tree, Outlines others) {
+        nb::gil_scoped_release unlocked;
         return count_intruders(tree, rows_of<OutlineBox>(others));
       });
 
@@ -180,14 +175,14 @@ void bind_fmm(nb::module_ m) {
       .def("__init__", &make_plan, "own"_a, "targets"_a, "shared"_a, "counts"_a, "settings"_a,
            nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
       .def("ghost_cells", [](const Plan& plan) { return vector_of(plan.near.ghost_cells); })
-      .def("work", [](const Plan& plan) { return vector_of(plan.work()); })
-      .def("crowding", [](const Plan& plan) { return vector_of(plan.crowding()); })
-      .def("budget_shares", &Plan::budget_shares)
+      .def("work", &for_each_target<&Plan::work>)
+      .def("crowding", &for_each_target<&Plan::crowding>)
+      .def("budget_shares", &Plan::budget_shares, nb::call_guard<nb::gil_scoped_release>())
       .def("add_own_near", &add_own_near, "loads"_a, "single"_a, "velocities"_a.noconvert())
       .def("add_ghost_near", &add_ghost_near, "points"_a, "loads"_a, "single"_a,
            "velocities"_a.noconvert())
       .def("strengths", &strengths, "loads"_a)
-      .def("choose_orders", &make_requests, "strengths"_a, "velocity_error"_a, "spin_error"_a)
+      .def("choose_orders", &choose_orders, "strengths"_a, "velocity_error"_a, "spin_error"_a)
       .def("ascend", &ascend, "loads"_a, "cells"_a, "requests"_a)
       .def("descend", &descend, "parcels"_a, "velocities"_a.noconvert());
 }

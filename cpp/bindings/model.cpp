@@ -9,8 +9,8 @@ namespace {
 
 template <class Array>
 bool all_below(const Array& indices, std::int64_t end) {
-  return std::all_of(indices.data(), indices.data() + indices.size(),
-                     [end](std::int64_t index) { return index >= 0 && index < end; });
+  return std::ranges::all_of(span_of(indices),
+                             [end](std::int64_t index) { return index >= 0 && index < end; });
 }
 
 void linearise(Input<std::int64_t, -1, 2> ends, Input<double, -1, 2, 3> arms,
@@ -34,7 +34,7 @@ void linearise(Input<std::int64_t, -1, 2> ends, Input<double, -1, 2, 3> arms,
   require(all_below(ends, bodies + 2) && all_below(row_frames, bodies + 2) &&
               all_below(row_links, links),
           "an index is out of range");
-  nb::gil_scoped_release released;
+  nb::gil_scoped_release unlocked;
   model::linearise({ends.data(), arms.data(), arm_rates.data(), row_links.data(), row_frames.data(),
                     axes.data(), body_lengths.data(), links, count, bodies},
                    {poses.data(), pins.data(), copies},

@@ -10,73 +10,74 @@
 namespace hpcartic::bindings {
 namespace {
 
-using neighbours::Box;
-using Period = std::array<double, 3>;  // as Python gives it
+using Sides = std::array<double, 3>;
 using Integers = Result<std::int64_t>;
 
-constexpr int kBoxColumns = sizeof(Box) / sizeof(double);
+// Every point looks at each periodic image within the cutoff, so more would seem to hang.
+constexpr double kMostImages = 1e8;
 
-void require_finite(const Points& points, const Period& period) {
-  const auto finite = [](double x) { return std::isfinite(x); };
-  require(std::all_of(points.data(), points.data() + points.size(), finite),
-          "positions must be finite");
-  require(std::ranges::all_of(period, finite), "periods must be finite");
+// Checks the points too, and gives the period.
+Vec3 checked_period(const Points& points, const Sides& sides) {
+  require(is_finite(points), "positions must be finite");
+  require(is_finite(sides) && std::ranges::min(sides) >= 0,
+          "periods must be finite and not negative");
+  return Vec3::from(sides.data());
 }
 
-Result<double> cover(Points points, Period period, int box_count) {
-  require_finite(points, period);
+Result<double> cover(Points points, Sides sides, int box_count) {
+  const Vec3 period = checked_period(points, sides);
   require(box_count > 0, "a cover needs a box");
-  auto boxes = zeros<double>({box_count, kBoxColumns});
+  auto boxes = zeros<double>({box_count, kColumns<Box>});
   nb::gil_scoped_release unlocked;
-  neighbours::cover(points.data(), rows(points), Vec3::from(period.data()),
-                    {reinterpret_cast<Box*>(boxes.data()), boxes.shape(0)});
+  neighbours::cover(points.data(), rows(points), period, rows_of<Box>(boxes));
   return boxes;
 }
 
-std::pair<Integers, Integers> points_near(Points points, Input<double, -1, -1, kBoxColumns> covers,
-                                          double cutoff, Period period) {
-  require_finite(points, period);
+std::pair<Integers, Integers> points_near(Points points,
+                                          Input<double, -1, -1, kColumns<Box>> covers,
+                                          double cutoff, Sides sides) {
+  const Vec3 period = checked_period(points, sides);
+  require(cutoff >= 0, "the cutoff must be 0 or more");
   std::vector<std::int64_t> indices, counts;
-  {
-    nb::gil_scoped_release unlocked;
+  without_gil([&] {
     std::vector<std::span<const Box>> domains;
     for (std::size_t k = 0; k < covers.shape(0); ++k) {
-      domains.emplace_back(reinterpret_cast<const Box*>(covers.data()) + k * covers.shape(1),
-                           covers.shape(1));
+      domains.push_back(rows_of<Box>(covers).subspan(k * covers.shape(1), covers.shape(1)));
     }
-    for (const auto& list : neighbours::points_near(points.data(), rows(points), domains, cutoff,
-                                                    Vec3::from(period.data()))) {
+    for (const auto& list :
+         neighbours::points_near(points.data(), rows(points), domains, cutoff, period)) {
       indices.insert(indices.end(), list.begin(), list.end());
       counts.push_back(std::ssize(list));
     }
-  }
-  const std::int64_t total = std::ssize(indices);
-  return {to_numpy(std::move(indices), {total}), to_numpy(std::move(counts), {rows(covers)})};
+  });
+  return {vector_of(std::move(indices)), vector_of(std::move(counts))};
 }
 
 neighbours::Particles particles(const Points& positions, const Input<std::int64_t, -1>& bodies,
-                                std::int64_t own_count, const Period& period, double cutoff) {
-  require_finite(positions, period);
+                                std::int64_t own_count, const Sides& sides, double cutoff) {
+  const Vec3 period = checked_period(positions, sides);
   require_shape(bodies, "bodies", {rows(positions)});
   require(0 <= own_count && own_count <= rows(positions), "own_count must count some positions");
-  require(cutoff > 0 && std::isfinite(cutoff), "the cutoff must be positive and finite");
-  return {positions.data(), bodies.data(), rows(positions), own_count, Vec3::from(period.data())};
+  require(is_positive(cutoff), "the cutoff must be positive and finite");
+  double images = 1;
+  for (const double side : sides) images *= side > 0 ? 1 + 2 * cutoff / side : 1;
+  require(images <= kMostImages, "the cutoff reaches over 1e8 images of the periodic box");
+  return {positions.data(), bodies.data(), rows(positions), own_count, period};
 }
 
 std::pair<Integers, Result<double>> encounters(Points midpoints, Input<std::int64_t, -1> bodies,
-                                               std::int64_t own_count, Period period, double cutoff,
+                                               std::int64_t own_count, Sides sides, double cutoff,
                                                Points moves, double reach) {
-  const auto moving = particles(midpoints, bodies, own_count, period, cutoff);
+  const auto moving = particles(midpoints, bodies, own_count, sides, cutoff);
   require_shape(moves, "moves", {rows(midpoints), 3});
   std::vector<std::int64_t> pairs;
   std::vector<double> starts;
-  {
-    nb::gil_scoped_release unlocked;
+  without_gil([&] {
     for (const auto& each : neighbours::encounters(moving, moves.data(), cutoff, reach)) {
       pairs.insert(pairs.end(), {each.own, each.other});
       starts.insert(starts.end(), {each.start.x, each.start.y, each.start.z});
     }
-  }
+  });
   const std::int64_t count = std::ssize(pairs) / 2;
   return {to_numpy(std::move(pairs), {count, 2}), to_numpy(std::move(starts), {count, 3})};
 }
@@ -84,8 +85,8 @@ std::pair<Integers, Result<double>> encounters(Points midpoints, Input<std::int6
 // Binds a force of repulsion.hpp, whose own parameters follow the cutoff.
 template <auto sum_forces, class... Parameters>
 Result<double> forces(Points positions, Input<std::int64_t, -1> bodies, std::int64_t own_count,
-                      Period period, double cutoff, Parameters... parameters) {
-  const auto pushing = particles(positions, bodies, own_count, period, cutoff);
+                      Sides sides, double cutoff, Parameters... parameters) {
+  const auto pushing = particles(positions, bodies, own_count, sides, cutoff);
   auto result = zeros<double>({own_count, 3});
   nb::gil_scoped_release unlocked;
   sum_forces(pushing, cutoff, parameters..., result.data());

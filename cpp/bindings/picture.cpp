@@ -1,6 +1,5 @@
 // Pictures of blobs.
 #include <algorithm>
-#include <cmath>
 
 #include "bindings/arrays.hpp"
 #include "picture/spheres.hpp"
@@ -12,15 +11,11 @@ constexpr int kMaxSide = 1 << 15;
 constexpr int kMaxSamples = 8;
 constexpr double kFarthest = 1e15;  // pixels, so that squares fit in a float
 
-bool is_bounded(const Points& points) {
-  return std::all_of(points.data(), points.data() + points.size(),
-                     [](double x) { return std::abs(x) < kFarthest; });
-}
-
 Result<std::uint8_t> draw_spheres(Points centres, Points colours, double radius, int width,
                                   int height, int samples) {
   require_shape(colours, "colours", {rows(centres), 3});
-  require(is_bounded(centres) && is_bounded(colours), "centres and colours must be below 1e15");
+  require(is_bounded(centres, kFarthest) && is_bounded(colours, kFarthest),
+          "centres and colours must be below 1e15");
   require(rows(centres) < std::int64_t{1} << 31, "there are too many spheres");
   require(radius > 0 && radius < kFarthest, "the radius must be positive, and below 1e15");
   require(std::min(width, height) > 0 && std::max(width, height) <= kMaxSide,

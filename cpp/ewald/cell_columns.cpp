@@ -4,35 +4,21 @@
 #include <numeric>
 #include <span>
 
+#include "geometry/bisection.hpp"
+
 namespace hpcartic::ewald {
 namespace {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-struct Point {
-  Vec3 position;
-  std::int64_t row;
-};
+// Below this many points, handing a half to another thread costs more than it saves.
+constexpr int kPointsWorthTask = 4096;
 
-int longest_axis(std::span<const Point> points) {
-  Bounds bounds{points[0].position, points[0].position};
-  for (const Point& point : points) {
-    for (int axis = 0; axis < 3; ++axis) {
-      bounds.low[axis] = std::min(bounds.low[axis], point.position[axis]);
-      bounds.high[axis] = std::max(bounds.high[axis], point.position[axis]);
-    }
-  }
-  return largest_axis(bounds.high - bounds.low);
-}
-
-void bisect(std::span<Point> points) {
+void bisect(std::span<IndexedPoint> points) {
   if (points.size() <= 2) return;
   const std::size_t unit = points.size() > 8 ? 8 : points.size() > 4 ? 4 : 2;
-  const std::size_t half = (points.size() + unit - 1) / unit / 2 * unit;
-  std::ranges::nth_element(
-      points, points.begin() + half, {},
-      [axis = longest_axis(points)](const Point& p) { return p.position[axis]; });
-  if (points.size() > 4096) {
+  const std::size_t half = halve(points, unit);
+  if (points.size() > kPointsWorthTask) {
 #pragma omp task
     bisect(points.first(half));
   } else {
@@ -44,17 +30,14 @@ void bisect(std::span<Point> points) {
 }  // namespace
 
 SortedPoints sort_into_groups(const double* positions, std::int64_t count) {
-  std::vector<Point> points(count);
-  for (std::int64_t row = 0; row < count; ++row) {
-    points[row] = {{positions[3 * row], positions[3 * row + 1], positions[3 * row + 2]}, row};
-  }
-#pragma omp parallel if (count > 4096)
+  std::vector<IndexedPoint> points = index_points(positions, count);
+#pragma omp parallel if (count > kPointsWorthTask)
 #pragma omp single
   bisect(points);
 
   SortedPoints sorted{std::vector<Vec3>(count), std::vector<std::int64_t>(count)};
-  std::ranges::transform(points, sorted.positions.begin(), &Point::position);
-  std::ranges::transform(points, sorted.rows.begin(), &Point::row);
+  std::ranges::transform(points, sorted.positions.begin(), &IndexedPoint::position);
+  std::ranges::transform(points, sorted.rows.begin(), &IndexedPoint::index);
   return sorted;
 }
 

@@ -9,13 +9,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "geometry/vec3.hpp"
+#include "geometry/box.hpp"
 
 namespace hpcartic::ewald {
-
-struct Bounds {
-  Vec3 low, high;
-};
 
 // Points in an order of our choice.
 struct SortedPoints {
@@ -33,10 +29,11 @@ class CellColumns {
   CellColumns(const double* positions, std::int64_t count, const Vec3& period, double reach);
 
   const SortedPoints& points() const { return points_; }
+  const Vec3& period() const { return period_; }
 
   // Calls visit(shift) for each lattice vector that takes some of the box within reach of bounds.
   template <class Visit>
-  void for_each_image(const Bounds& bounds, double reach, Visit visit) const {
+  void for_each_image(const Box& bounds, double reach, Visit visit) const {
     int first[3], last[3];
     for (int axis = 0; axis < 3; ++axis) {
       first[axis] = static_cast<int>(std::floor((bounds.low[axis] - reach) / period_[axis] + 0.5));
@@ -53,7 +50,7 @@ class CellColumns {
 
   // Calls visit(begin, end) for runs of points() that include all within reach of the bounds.
   template <class Visit>
-  void for_each_run(const Bounds& bounds, double reach, Visit visit) const {
+  void for_each_run(const Box& bounds, double reach, Visit visit) const {
     const int last_i = column_at(bounds.high[0] + reach, 0);
     const int first_j = column_at(bounds.low[1] - reach, 1);
     const int last_j = column_at(bounds.high[1] + reach, 1);
@@ -87,7 +84,7 @@ class CellColumns {
     return static_cast<int>(std::clamp(place, 0.0, counts_[axis] - 1.0));
   }
 
-  double squared_gap(const Bounds& bounds, int column, int axis) const {
+  double squared_gap(const Box& bounds, int column, int axis) const {
     const double side = column * widths_[axis] - 0.5 * period_[axis];
     const double gap =
         std::max(std::max(side - bounds.high[axis], bounds.low[axis] - side - widths_[axis]), 0.0);

@@ -9,8 +9,8 @@ namespace {
 
 using Complex = std::complex<double>;
 
-// Component c of i k x v / 2.
-Complex half_curl(const Vec3& k, const Complex* v, int c) {
+// Component c of i k x v / 2. Only when it is inlined do the indices become constants.
+[[gnu::always_inline]] inline Complex half_curl(const Vec3& k, const Complex* v, int c) {
   const Complex cross = k[(c + 1) % 3] * v[(c + 2) % 3] - k[(c + 2) % 3] * v[(c + 1) % 3];
   return {-0.5 * cross.imag(), 0.5 * cross.real()};
 }

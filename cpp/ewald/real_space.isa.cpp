@@ -4,6 +4,7 @@
 
 #include "kernels/rpy.hpp"
 #include "simd/vector.hpp"
+#include "threads/first_error.hpp"
 
 namespace hpcartic::HPCARTIC_ISA {
 namespace {
@@ -16,15 +17,11 @@ constexpr int kLongestList = 256 * kW;  // a kilobyte for each target
 // One target in each lane. A last, short group repeats its last target.
 struct Group {
   Group(const SortedPoints& targets, std::int64_t first)
-      : size(static_cast<int>(std::min<std::int64_t>(kW, std::ssize(targets.rows) - first))),
-        bounds{targets.positions[first], targets.positions[first]} {
+      : size(static_cast<int>(std::min<std::int64_t>(kW, std::ssize(targets.rows) - first))) {
     for (int lane = 0; lane < kW; ++lane) {
       const Vec3& position = targets.positions[first + std::min(lane, size - 1)];
-      for (int axis = 0; axis < 3; ++axis) {
-        x[axis][lane] = position[axis];
-        bounds.low[axis] = std::min(bounds.low[axis], position[axis]);
-        bounds.high[axis] = std::max(bounds.high[axis], position[axis]);
-      }
+      for (int axis = 0; axis < 3; ++axis) x[axis][lane] = position[axis];
+      bounds.include(position);
     }
   }
 
@@ -53,7 +50,7 @@ struct Group {
 
   V x[3] = {};
   int size;
-  Bounds bounds;
+  Box bounds;
 };
 
 template <bool Torques, bool PointTargets>
@@ -227,6 +224,20 @@ void add_all(const RealSpaceSum& sum) {
   }
 }
 
+SourceLists::List list_group(const CellColumns& sources, const Group& targets, double reach) {
+  SourceLists::List list;
+  bool complete = true;
+  search(sources, targets, reach, [&](const Vec3& image, const std::int32_t* found, int count) {
+    complete = std::ssize(list.sources) + count <= kLongestList;
+    if (complete) {
+      list.sources.insert(list.sources.end(), found, found + count);
+      list.images.push_back({image, static_cast<int>(list.sources.size())});
+    }
+    return complete;
+  });
+  return complete ? list : SourceLists::List{};  // a copy has no spare capacity
+}
+
 }  // namespace
 
 void add_real_space(const RealSpaceSum& sum) {
@@ -242,21 +253,12 @@ void add_real_space(const RealSpaceSum& sum) {
 SourceLists list_sources(const CellColumns& sources, const SortedPoints& targets, double reach) {
   const std::int64_t groups = (std::ssize(targets.rows) + kW - 1) / kW;
   SourceLists lists{kW, reach, std::vector<SourceLists::List>(groups)};
+  FirstError error;
 #pragma omp parallel for schedule(dynamic, 16) if (groups > 32)
   for (std::int64_t g = 0; g < groups; ++g) {
-    SourceLists::List list;
-    bool complete = true;
-    search(sources, Group(targets, g * kW), reach,
-           [&](const Vec3& image, const std::int32_t* found, int count) {
-             complete = std::ssize(list.sources) + count <= kLongestList;
-             if (complete) {
-               list.sources.insert(list.sources.end(), found, found + count);
-               list.images.push_back({image, static_cast<int>(list.sources.size())});
-             }
-             return complete;
-           });
-    if (complete) lists.groups[g] = list;  // a copy has no spare capacity
+    error.guard([&] { lists.groups[g] = list_group(sources, Group(targets, g * kW), reach); });
   }
+  error.rethrow();
   return lists;
 }
 

@@ -22,8 +22,6 @@ double cross(const Stencils& stencils, const Quad* terms, int i) {
   return apply(stencils[j], terms, k) - apply(stencils[k], terms, j);
 }
 
-int term_count(int order) { return order * order; }
-
 }  // namespace
 
 // The laplacian of the flow is -2 grad div A.

@@ -31,7 +31,7 @@ void ExpansionStore::allocate() {
   std::size_t size = 0;
   for (std::size_t cell = 0; cell < orders.size(); ++cell) {
     offsets_[cell] = size;
-    size += orders[cell] * orders[cell];
+    size += term_count(orders[cell]);
   }
   if (size <= capacity_) return;
   terms_.reset();  // first, so that the old and the new never exist together

@@ -1,3 +1,4 @@
+// The passes up and down the tree, at the orders that far_field_orders.cpp chooses.
 #include "fmm/far_field.hpp"
 
 #include <omp.h>
@@ -7,6 +8,7 @@
 
 #include "fmm/leaves.hpp"
 #include "fmm/translate.hpp"
+#include "threads/first_error.hpp"
 
 namespace hpcartic::fmm {
 namespace {
@@ -14,16 +16,9 @@ namespace {
 // Below this many cells, waking the threads costs more than they save.
 constexpr int kCellsForThreads = 8;
 
-std::size_t term_count(int order) { return static_cast<std::size_t>(order) * order; }
-
 void clear(const Expansion& expansion) {
   std::fill_n(expansion.terms, term_count(expansion.order), Quad{});
 }
-
-// A cell with no load must still compare with a budget of nothing.
-float finite_log(double value) { return static_cast<float>(std::log(value + 1e-300)); }
-
-void raise(std::uint8_t& order, int least) { order = std::max<int>(order, least); }
 
 Expansion truncated(const Expansion& expansion, int order) {
   return {expansion.terms, std::min(order, expansion.order), expansion.scale};
@@ -39,8 +34,12 @@ template <class F>
 void for_runs(const Tree& tree, int level, F work) {
   const int first = tree.levels[level], end = tree.levels[level + 1];
   const int run = std::clamp((end - first) / (8 * omp_get_max_threads()), 2, 16);
+  FirstError error;
 #pragma omp parallel for schedule(dynamic) if (end - first >= kCellsForThreads)
-  for (int start = first; start < end; start += run) work(start, std::min(start + run, end));
+  for (int start = first; start < end; start += run) {
+    error.guard([&] { work(start, std::min(start + run, end)); });
+  }
+  error.rethrow();
 }
 
 // A place in a list in which neighbours have like orders. Double precision comes first.
@@ -67,113 +66,6 @@ Expansion FarField::image(int source) {
 
 Expansion FarField::local(int cell) { return locals_.at(cell, targets_.cells[cell].extent.radius); }
 
-// Within a leaf, loads add up either like random numbers or to a net force, and a torque acts like
-// a couple across the leaf. Above the leaves nothing is assumed to cancel.
-std::vector<double> FarField::strengths(const double* loads, int width) const {
-  std::vector<double> strengths(own_.cells.size());
-  for (int c = static_cast<int>(own_.cells.size()) - 1; c >= 0; --c) {
-    const Cell& cell = own_.cells[c];
-    if (!cell.is_leaf()) {
-      strengths[c] = strengths[cell.child] + strengths[cell.child + 1];
-      continue;
-    }
-    for (int column = 0; column < width; column += 3) {
-      Vec3 net;
-      double squares = 0;
-      for (std::size_t i = cell.first; i < std::size_t(cell.first + cell.count); ++i) {
-        const double* row = loads + i * width + column;
-        net = net + Vec3{row[0], row[1], row[2]};
-        squares += square({row[0], row[1], row[2]});
-      }
-      const double lever = column == 0 ? 1 : cell.extent.radius / 4;
-      strengths[c] += std::sqrt(std::max(squares, square(net))) / lever;
-    }
-  }
-  return strengths;
-}
-
-void FarField::pass_orders_to_parts(int s) {
-  const Source& source = sources_.all[s];
-  for (const Part& part : sources_.parts_of(source)) {
-    const double radius = sources_.all[part.source].extent.radius;
-    raise(multipoles_.orders[part.source],
-          order_of_part(multipoles_.orders[s], source.extent.radius, radius));
-    if (source.kind == Source::with_image) {
-      images_.orders[part.source] = multipoles_.orders[part.source];
-    }
-  }
-}
-
-std::vector<float> FarField::log_strengths(std::span<const double> of_cells) const {
-  if (std::ssize(of_cells) != sources_.first_derived) {
-    throw std::invalid_argument("there must be a strength for each own and each shared cell");
-  }
-  std::vector<double> strengths(of_cells.begin(), of_cells.end());
-  for (int s = sources_.first_derived; s < sources_.size(); ++s) {
-    const Source& source = sources_.all[s];
-    double sum = 0;
-    for (const Part& part : sources_.parts_of(source)) {
-      // With its image a part is a dipole at most, and so weaker in a larger group.
-      const Source& member = sources_.all[part.source];
-      const double size = member.includes_image ? member.extent.radius / source.extent.radius : 1;
-      sum += size * strengths[part.source];
-    }
-    strengths.push_back(source.kind == Source::with_image ? 2 * sum : sum);
-  }
-  std::vector<float> logs(strengths.size());
-  std::ranges::transform(strengths, logs.begin(), finite_log);
-  return logs;
-}
-
-const std::vector<Request>& FarField::choose_orders(std::span<const double> strengths,
-                                                    double velocity_error, double spin_error) {
-  const std::vector<float> logs = log_strengths(strengths);
-  const Allowance allowance{finite_log(velocity_error), finite_log(spin_error)};
-  const int cell_count = static_cast<int>(targets_.cells.size());
-  multipoles_.orders.assign(sources_.size(), 0);
-  images_.orders.assign(sources_.size(), 0);
-  locals_.orders.assign(cell_count, 0);
-  std::vector<bool> in_double(sources_.size());
-#pragma omp parallel if (cell_count >= 256)
-  {
-    struct Need {
-      std::uint8_t order[2] = {0, 0};  // of the source and of its image
-      bool in_double = false;
-    };
-    std::vector<Need> needs(sources_.size());
-#pragma omp for schedule(static, 32) nowait
-    for (int c = 0; c < cell_count; ++c) {
-      for (FarPair& pair : pairs_[c]) {
-        pair.orders = fmm::choose_orders(pair.error, logs[pair.source], allowance);
-        raise(needs[pair.source].order[pair.image], pair.orders.source);
-        needs[pair.source].in_double |= !pair.orders.single;
-        raise(locals_.orders[c], pair.orders.target);
-      }
-    }
-#pragma omp critical
-    for (int s = 0; s < sources_.size(); ++s) {
-      raise(multipoles_.orders[s], std::max(needs[s].order[0], needs[s].order[1]));
-      raise(images_.orders[s], needs[s].order[1]);
-      if (needs[s].in_double) in_double[s] = true;
-    }
-  }
-  for (int c = 1; c < cell_count; ++c) {
-    const Cell &cell = targets_.cells[c], &parent = targets_.cells[cell.parent];
-    raise(locals_.orders[c],
-          order_of_part(locals_.orders[cell.parent], parent.extent.radius, cell.extent.radius));
-  }
-  for (int s = sources_.size() - 1; s >= sources_.first_derived; --s) {
-    pass_orders_to_parts(s);
-    if (!in_double[s]) continue;
-    for (const Part& part : sources_.parts_of(sources_.all[s])) in_double[part.source] = true;
-  }
-  requests_.clear();
-  for (int s = sources_.first_shared; s < sources_.first_derived; ++s) {
-    requests_.push_back(Request::of(multipoles_.orders[s], in_double[s]));
-  }
-  return requests_;
-}
-
 // None of these sources may be a part of another.
 void FarField::combine_parts(int first, int end) {
   std::vector<Translation> list;
@@ -198,14 +90,14 @@ void FarField::combine_parts(int first, int end) {
 std::vector<std::uint8_t> FarField::ascend(const double* loads, int width,
                                            std::span<const std::int64_t> cells,
                                            std::span<const Request> requests) {
-  if (std::ssize(multipoles_.orders) != sources_.size()) {
-    throw std::invalid_argument("the orders must be chosen first");
-  }
+  if (stage_ == Stage::new_product) throw std::invalid_argument("the orders must be chosen first");
+  stage_ = Stage::orders_chosen;
   for (std::size_t i = 0; i < cells.size(); ++i) {
     if (cells[i] < 0 || cells[i] >= sources_.first_shared || requests[i].order() > kMaxOrder) {
       throw std::invalid_argument("a cell or an order is out of range");
     }
-    raise(multipoles_.orders[cells[i]], requests[i].order());
+    std::uint8_t& order = multipoles_.orders[cells[i]];
+    order = std::max<int>(order, requests[i].order());
   }
   for (int s = 0; s < sources_.first_shared; ++s) pass_orders_to_parts(s);
   multipoles_.allocate();
@@ -231,6 +123,7 @@ std::vector<std::uint8_t> FarField::ascend(const double* loads, int width,
   for (std::size_t i = 0; i < cells.size(); parcel += requests[i++].bytes()) {
     pack(multipole(static_cast<int>(cells[i])).terms, requests[i], parcel);
   }
+  stage_ = Stage::ascended;
   return parcels;
 }
 
@@ -282,6 +175,7 @@ void FarField::form_locals(int first, int end) {
 }
 
 void FarField::descend(std::span<const std::uint8_t> parcels, int width, double* velocities) {
+  if (stage_ != Stage::ascended) throw std::invalid_argument("the product must ascend first");
   receive(parcels);
   locals_.allocate();
   for (int level = 0; level < targets_.level_count(); ++level) {

@@ -40,6 +40,8 @@ class FarField {
   Expansion image(int source);
   Expansion local(int cell);
   std::vector<float> log_strengths(std::span<const double> of_cells) const;
+  std::vector<bool> choose_orders_of_pairs(std::span<const float> log_strengths,
+                                           Allowance allowance);
   void pass_orders_to_parts(int source);
   void combine_parts(int first, int end);
   void receive(std::span<const std::uint8_t> parcels);
@@ -52,6 +54,8 @@ class FarField {
   std::vector<std::vector<FarPair>>& pairs_;
   ExpansionStore multipoles_, images_, locals_;
   std::vector<Request> requests_;
+  // The stores fit the orders only once a product has ascended.
+  enum class Stage { new_product, orders_chosen, ascended } stage_ = Stage::new_product;
 };
 
 }  // namespace hpcartic::fmm

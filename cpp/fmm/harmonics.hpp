@@ -16,6 +16,7 @@ inline constexpr int kMaxOrder = 44;
 inline constexpr int kMaxTerms = kMaxOrder * kMaxOrder;
 
 constexpr int term(int n, int m) { return n * n + n + m; }
+constexpr int term_count(int order) { return order * order; }
 
 // One row of a sparse operator on an expansion.
 struct Stencil {

@@ -3,6 +3,9 @@
 #include <optional>
 #include <stdexcept>
 
+#include "fmm/costs.hpp"
+#include "threads/first_error.hpp"
+
 namespace hpcartic::fmm {
 namespace {
 
@@ -112,41 +115,32 @@ Pairs find_pairs(const Sources& sources, const Tree& targets, const Settings& se
     const bool image = settings.wall && !sources.all[part.source].includes_image;
     inherited[0].push_back({part.shift, part.source, weight, image});
   }
-  bool complete = true;
+  FirstError error;
   for (int level = 0; level < targets.level_count(); ++level) {
     const int first = targets.levels[level], end = targets.levels[level + 1];
     const int first_parent = level == 0 ? -1 : targets.levels[level - 1];
     std::vector<std::vector<Pending>> left(end - first);
-#pragma omp parallel if (end - first >= 16) reduction(&& : complete)
+#pragma omp parallel if (end - first >= 16)
     {
       Sorter sorter(sources, settings);
 #pragma omp for schedule(dynamic, 8)
       for (int c = first; c < end; ++c) {
-        const Cell& cell = targets.cells[c];
-        sorter.sort(cell, inherited[cell.parent - first_parent]);
-        pairs.far[c] = sorter.far;
-        pairs.near[c] = sorter.near;
-        left[c - first] = sorter.left;
-        if (cell.is_leaf() && !sorter.left.empty()) complete = false;
+        error.guard([&] {
+          const Cell& cell = targets.cells[c];
+          sorter.sort(cell, inherited[cell.parent - first_parent]);
+          pairs.far[c] = sorter.far;
+          pairs.near[c] = sorter.near;
+          left[c - first] = sorter.left;
+          if (cell.is_leaf() && !sorter.left.empty()) {
+            throw std::logic_error("a closed cell of another rank is too near to a target");
+          }
+        });
       }
     }
+    error.rethrow();
     inherited = std::move(left);
   }
-  if (!complete) throw std::logic_error("a closed cell of another rank is too near to a target");
   return pairs;
-}
-
-double translation_cost(double source_order, double target_order) {
-  const auto side = [](double order) { return order * order * (3.2 + 0.3 * order); };
-  return 160 + side(source_order) + side(target_order);
-}
-
-double blob_pair_cost(bool with_image) { return with_image ? 2.3 : 1; }
-
-double usual_cost(double source_rate, double target_rate, double tolerance) {
-  const double digits = -std::log(static_cast<float>(10 * tolerance));
-  const auto order = [digits](double rate) { return std::max<double>(kLeastOrder, digits / rate); };
-  return translation_cost(order(source_rate), order(target_rate));
 }
 
 }  // namespace hpcartic::fmm

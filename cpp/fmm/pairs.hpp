@@ -34,11 +34,4 @@ struct Pairs {
 
 Pairs find_pairs(const Sources& sources, const Tree& targets, const Settings& settings);
 
-// Costs in pairs of blobs, as the free-space kernel evaluates them one way in single precision.
-double translation_cost(double source_order, double target_order);
-double blob_pair_cost(bool with_image);
-
-// The cost of a translation at the orders that the tolerance usually asks for.
-double usual_cost(double source_rate, double target_rate, double tolerance);
-
 }  // namespace hpcartic::fmm

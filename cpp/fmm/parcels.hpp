@@ -21,7 +21,7 @@ struct Request {
 
   int order() const { return code & ~kInDouble; }
   bool in_double() const { return code & kInDouble; }
-  std::size_t terms() const { return order() * order(); }
+  std::size_t terms() const { return term_count(order()); }
   std::size_t bytes() const { return terms() * sizeof(Quad) / (in_double() ? 1 : 2); }
 };
 

@@ -1,5 +1,7 @@
 #include "fmm/plan.hpp"
 
+#include "fmm/costs.hpp"
+
 namespace hpcartic::fmm {
 
 Plan::Plan(const Tree& own_tree, const Tree& target_tree, std::span<const SharedCell> shared,
@@ -33,17 +35,17 @@ std::vector<double> Plan::work() const {
 }
 
 std::vector<double> Plan::crowding() const {
-  const double contact = settings.blob_radius * settings.blob_radius;
+  const double squared_radius = settings.blob_radius * settings.blob_radius;
   std::vector<double> of_targets(targets.points.size());
   for (std::size_t c = 0; c < targets.cells.size(); ++c) {
     const Cell& cell = targets.cells[c];
     if (!cell.is_leaf()) continue;
-    double sum = 16 / (9 * contact);
+    double sum = 16 / (9 * squared_radius);
     for (const NearPair& pair : pairs.near[c]) {
       const Source& source = sources.all[pair.source];
       const double apart = square(source.extent.centre + pair.shift - cell.extent.centre);
-      sum +=
-          source.count / std::max(contact, apart + source.extent.radius * cell.extent.radius / 4);
+      sum += source.count /
+             std::max(squared_radius, apart + source.extent.radius * cell.extent.radius / 4);
     }
     std::fill_n(of_targets.begin() + cell.first, cell.count, sum);
   }

@@ -4,6 +4,8 @@
 
 #include "fmm/accuracy.hpp"
 #include "fmm/lattice.hpp"
+#include "fmm/leaves.hpp"
+#include "geometry/box.hpp"
 
 namespace hpcartic::fmm {
 namespace {
@@ -24,8 +26,13 @@ void add_shared_tree(Sources& sources, std::span<const SharedCell> cells) {
     const Source::Kind kind = cell.child == SharedCell::kLeaf     ? Source::leaf
                               : cell.child == SharedCell::kClosed ? Source::closed
                                                                   : Source::group;
-    if (kind == Source::group && !(cell.child > 0 && cell.child + 1 < cells.size())) {
+    // Children come after their parent, or the cells could form a loop.
+    const int own_number = sources.size() - start;
+    if (kind == Source::group && !(cell.child > own_number && cell.child + 1 < cells.size())) {
       throw std::invalid_argument("a shared cell has its children out of range");
+    }
+    if (!(cell.count >= 1 && cell.count <= (kind == Source::leaf ? kMaxLeafSize : kMaxPoints))) {
+      throw std::invalid_argument("a shared cell has its count of blobs out of range");
     }
     add_cell(sources, cell.extent, kind, static_cast<int>(cell.count),
              start + static_cast<int>(cell.child));
@@ -36,10 +43,9 @@ void add_shared_tree(Sources& sources, std::span<const SharedCell> cells) {
 int join_ranks(Sources& sources, std::span<int> roots) {
   if (roots.size() == 1) return roots[0];
   const auto centre = [&](int root) { return sources.all[root].extent.centre; };
-  Vec3 low = centre(roots[0]), high = low;
-  for (const int root : roots) low = lower(low, centre(root)), high = upper(high, centre(root));
-  const Vec3 size = high - low;
-  const int axis = size.x >= size.y && size.x >= size.z ? 0 : size.y >= size.z ? 1 : 2;
+  Box box;
+  for (const int root : roots) box.include(centre(root));
+  const int axis = largest_axis(box.sides());
   std::ranges::stable_sort(roots, {}, [&](int root) { return centre(root)[axis]; });
   const Part halves[] = {{join_ranks(sources, roots.first(roots.size() / 2)), {}},
                          {join_ranks(sources, roots.subspan(roots.size() / 2)), {}}};

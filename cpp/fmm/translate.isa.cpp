@@ -12,8 +12,8 @@ namespace {
 
 using namespace fmm;
 
-constexpr int kMaxWidth = 2 * kMaxOrder - 1;  // terms in one degree
-constexpr Quad kNoTerms[kMaxWidth] = {};
+constexpr int kMaxDegreeTerms = 2 * kMaxOrder - 1;
+constexpr Quad kNoTerms[kMaxDegreeTerms] = {};
 
 // cos(m angle) and sin(m angle).
 template <class T>
@@ -236,29 +236,16 @@ class Batch {
   int from_order_, to_order_, stride_;
   Row<T> from_ratio_, to_ratio_, factor_, step_, offset_;
   Phases<T> azimuth_, polar_;
-  Row<T> scratch_[2][kMaxWidth];
+  Row<T> scratch_[2][kMaxDegreeTerms];
   // The turned expansions, at [m][n].
   Row<T> from_[2 * (kMaxOrder + 1) * (kMaxOrder + 1)], to_[2 * (kMaxOrder + 1) * (kMaxOrder + 1)];
-  Quad unwanted_[kMaxWidth];
-};
-
-// High powers of a small ratio underflow, and x86 processors are slow on subnormal numbers.
-class FlushSubnormals {
-#if defined(__SSE2__)
- public:
-  FlushSubnormals() { _mm_setcsr(saved_ | kFlushToZero | kSubnormalsAreZero); }
-  ~FlushSubnormals() { _mm_setcsr(saved_); }
-
- private:
-  static constexpr unsigned kFlushToZero = 0x8000, kSubnormalsAreZero = 0x40;
-  const unsigned saved_ = _mm_getcsr();
-#endif
+  Quad unwanted_[kMaxDegreeTerms];
 };
 
 template <class T>
 void translate_in(std::span<const Translation> list, Route route) {
   thread_local const auto batch = std::make_unique<Batch<T>>();
-  [[maybe_unused]] const FlushSubnormals flush;
+  [[maybe_unused]] const SubnormalsAsZero flushing;  // high powers of a small ratio underflow
   for (std::size_t first = 0; first < list.size(); first += Batch<T>::kSize) {
     batch->run(list.subspan(first), route);
   }

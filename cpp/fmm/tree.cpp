@@ -6,21 +6,13 @@
 
 #include "fmm/accuracy.hpp"
 #include "fmm/leaves.hpp"
+#include "geometry/bisection.hpp"
 
 namespace hpcartic::fmm {
 namespace {
 
-struct Point {
-  Vec3 position;
-  std::int64_t index;
-};
-
-Extent measure(std::span<const Point> points, double least_radius) {
-  Vec3 low = points[0].position, high = low;
-  for (const Point& point : points) {
-    low = lower(low, point.position);
-    high = upper(high, point.position);
-  }
+Extent measure(std::span<const IndexedPoint> points, double least_radius) {
+  const auto [low, high] = box_around(points);
   Extent extent;
   extent.centre = low + 0.5 * (high - low);
   extent.half = upper(high - extent.centre, extent.centre - low);
@@ -28,7 +20,7 @@ Extent measure(std::span<const Point> points, double least_radius) {
   const double unit = 1 / std::max(square(extent.half), least);
   double farthest = 0, moment = 0;
   Vec3 squares, products;
-  for (const Point& point : points) {
+  for (const IndexedPoint& point : points) {
     const Vec3 r = point.position - extent.centre;
     const double squared = std::max(square(r), least);
     farthest = std::max(farthest, squared);
@@ -49,12 +41,12 @@ Extent measure(std::span<const Point> points, double least_radius) {
 
 // Where to cut along an axis: near the middle, but between bodies rather than through them, which
 // makes the halves smaller and keeps them apart.
-double find_cut(std::span<const Point> points, const Extent& extent, int axis) {
+double find_cut(std::span<const IndexedPoint> points, const Extent& extent, int axis) {
   constexpr int kBins = 32, kMiddle = kBins / 2, kLeeway = 6;
   const double low = extent.centre[axis] - extent.half[axis];
   const double bin = extent.half[axis] / kMiddle;
   std::array<int, kBins + 1> counts{};
-  for (const Point& point : points) {
+  for (const IndexedPoint& point : points) {
     ++counts[std::clamp(static_cast<int>((point.position[axis] - low) / bin), 0, kBins)];
   }
   // The constant keeps chance from moving the cut in a cell with few points.
@@ -70,14 +62,14 @@ double find_cut(std::span<const Point> points, const Extent& extent, int axis) {
 }
 
 // Reorders the points and returns how many form the first child, which is neither none nor all.
-int split(std::span<Point> points, const Extent& extent) {
+int split(std::span<IndexedPoint> points, const Extent& extent) {
   const Vec3 half = extent.half;
   const int axis = largest_axis(half);
   const int count = static_cast<int>(points.size());
   int below = 0;
   if (half[axis] > 1e-9 * extent.radius) {
     const double cut = find_cut(points, extent, axis);
-    for (Point& point : points) {  // a partition with no branch to mispredict
+    for (IndexedPoint& point : points) {  // a partition with no branch to mispredict
       const bool is_below = point.position[axis] < cut;
       std::swap(point, points[below]);
       below += is_below;
@@ -88,7 +80,7 @@ int split(std::span<Point> points, const Extent& extent) {
 }
 
 // How many points form the first child; 0 for a leaf.
-int divide(std::span<Point> points, const Extent& extent, const TreeLimits& limits) {
+int divide(std::span<IndexedPoint> points, const Extent& extent, const TreeLimits& limits) {
   const int count = static_cast<int>(points.size());
   const bool wide = count > 1 && extent.radius > limits.leaf_radius;
   if (!wide && count <= limits.leaf_size) return 0;
@@ -106,11 +98,11 @@ Tree::Tree(std::span<const Vec3> unsorted, const TreeLimits& limits) : levels{0}
   if (limits.leaf_size < 1 || limits.leaf_size > kMaxLeafSize) {
     throw std::invalid_argument("the leaf size must be from 1 to 256");
   }
-  if (unsorted.size() > std::numeric_limits<int>::max() / 8) {
-    throw std::invalid_argument("too many blobs for one rank");
+  if (unsorted.size() > kMaxPoints) {
+    throw std::invalid_argument("a rank can have at most 2^28 blobs; use more ranks");
   }
   const int count = static_cast<int>(unsorted.size());
-  std::vector<Point> work(count);
+  std::vector<IndexedPoint> work(count);
   for (int i = 0; i < count; ++i) work[i] = {unsorted[i], i};
   if (count > 0) cells.push_back({{}, 0, count});
 
@@ -120,7 +112,7 @@ Tree::Tree(std::span<const Vec3> unsorted, const TreeLimits& limits) : levels{0}
 #pragma omp parallel for schedule(guided) if (count > 4096)
     for (int c = first; c < end; ++c) {
       Cell& cell = cells[c];
-      const std::span<Point> own(work.data() + cell.first, cell.count);
+      const std::span<IndexedPoint> own(work.data() + cell.first, cell.count);
       cell.extent = measure(own, limits.least_radius);
       first_child_counts[c - first] = divide(own, cell.extent, limits);
     }
@@ -136,7 +128,7 @@ Tree::Tree(std::span<const Vec3> unsorted, const TreeLimits& limits) : levels{0}
 
   points.reserve(count);
   order.reserve(count);
-  for (const Point& point : work) {
+  for (const IndexedPoint& point : work) {
     points.push_back(point.position);
     order.push_back(point.index);
   }

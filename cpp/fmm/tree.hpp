@@ -2,12 +2,16 @@
 #pragma once
 
 #include <cstdint>
+#include <limits>
 #include <span>
 #include <vector>
 
 #include "fmm/geometry.hpp"
 
 namespace hpcartic::fmm {
+
+// On one rank, so that an int can number the points and the cells.
+inline constexpr int kMaxPoints = std::numeric_limits<int>::max() / 8;
 
 struct Cell {
   Extent extent;

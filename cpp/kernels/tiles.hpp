@@ -2,6 +2,9 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
+
+#include "geometry/vec3.hpp"
 
 namespace hpcartic {
 
@@ -10,14 +13,15 @@ void order_in_tiles(const double* points, std::int64_t count, std::int64_t* orde
 
 // A tile's centre, the mean squared distance of its points from it, and their number.
 struct TileSummary {
-  double centre[3], variance, count;
+  Vec3 centre;
+  double variance, count;
 };
 
 // Summarises each run of kTileSize points (count, 3).
 void summarise_tiles(const double* points, std::int64_t count, TileSummary* tiles);
 
 // For a blob in each of the `own` tiles, estimates the sum over all blobs of (radius / r)^2.
-void estimate_crowding(const TileSummary* own, std::int64_t own_count, const TileSummary* all,
-                       std::int64_t all_count, double radius, double* crowding);
+void estimate_crowding(std::span<const TileSummary> own, std::span<const TileSummary> all,
+                       double radius, double* crowding);
 
 }  // namespace hpcartic

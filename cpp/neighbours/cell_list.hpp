@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "neighbours/box.hpp"
+#include "neighbours/period.hpp"
 
 namespace hpcartic::neighbours {
 
@@ -127,18 +127,17 @@ inline bool same_copy(const Particles& particles, const Member& target, const Me
 template <class Visit>
 void for_each_pair(const Particles& particles, double cutoff, Visit visit) {
   const CellList cells(particles, cutoff);
+  const Vec3 period = particles.period;
 #pragma omp parallel for schedule(guided) if (particles.own_count > kPointsWorthThreads)
   for (std::size_t k = 0; k < cells.size(); ++k) {
     cells.for_each_neighbour(k, [&](std::span<const Member> sources, const Vec3& image) {
+      const Vec3 shift{image.x * period.x, image.y * period.y, image.z * period.z};
       for (const Member& target : cells.members(k, k + 1)) {
         if (target.index >= particles.own_count) break;
         for (const Member& source : sources) {
           if (source.body == target.body && same_copy(particles, target, source, image)) continue;
-          Vec3 r;
-          for (int c = 0; c < 3; ++c) {
-            r[c] = (target.position[c] - source.position[c]) - image[c] * particles.period[c];
-          }
-          if (dot(r, r) < cutoff * cutoff) visit(target.index, source.index, r);
+          const Vec3 r = (target.position - source.position) - shift;
+          if (square(r) < cutoff * cutoff) visit(target.index, source.index, r);
         }
       }
     });

@@ -1,24 +1,23 @@
 #include "neighbours/encounters.hpp"
 
+#include "threads/first_error.hpp"
+
 namespace hpcartic::neighbours {
 
 std::vector<Encounter> encounters(const Particles& midpoints, const double* moves, double cutoff,
                                   double reach) {
   std::vector<Encounter> found;
+  FirstError error;
   for_each_pair(midpoints, cutoff, [&](std::int64_t own, std::int64_t other, const Vec3& middle) {
-    Vec3 move, nearest, start;
-    for (int c = 0; c < 3; ++c) move[c] = moves[3 * own + c] - moves[3 * other + c];
-    const double squared = dot(move, move);
+    const Vec3 move = Vec3::from(moves + 3 * own) - Vec3::from(moves + 3 * other);
+    const double squared = square(move);
     const double when = squared > 0 ? std::clamp(-dot(middle, move) / squared, -0.5, 0.5) : 0;
-    for (int c = 0; c < 3; ++c) {
-      nearest[c] = middle[c] + when * move[c];
-      start[c] = middle[c] - 0.5 * move[c];
-    }
-    if (dot(nearest, nearest) < reach * reach) {
+    if (square(middle + when * move) < reach * reach) {
 #pragma omp critical(encounters)
-      found.push_back({own, other, start});
+      error.guard([&] { found.push_back({own, other, middle - 0.5 * move}); });
     }
   });
+  error.rethrow();
   std::sort(found.begin(), found.end());
   return found;
 }

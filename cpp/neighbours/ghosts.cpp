@@ -86,7 +86,7 @@ void cover(const double* points, std::int64_t count, const Vec3& period, std::sp
   const auto assign = [&](std::size_t k, std::span<Vec3> group) {
     members[k] = group;
     boxes[k] = Box{};
-    for (const Vec3& point : group) boxes[k].include({point, point});
+    for (const Vec3& point : group) boxes[k].include(point);
   };
   assign(0, wrapped);
   for (std::size_t used = 1; used < boxes.size(); ++used) {

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "neighbours/box.hpp"
+#include "neighbours/period.hpp"
 
 namespace hpcartic::neighbours {
 

@@ -7,7 +7,7 @@ template <class Law>
 void sum_forces(const Particles& particles, double cutoff, const Law& law, double* forces) {
   std::fill_n(forces, 3 * particles.own_count, 0.0);
   for_each_pair(particles, cutoff, [&](std::int64_t target, std::int64_t, const Vec3& r) {
-    const double distance = std::sqrt(dot(r, r));
+    const double distance = length(r);
     if (distance == 0) return;
     const double scale = law(distance) / distance;
     for (int c = 0; c < 3; ++c) forces[3 * target + c] += scale * r[c];

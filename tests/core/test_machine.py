@@ -43,6 +43,21 @@ def test_unknown_instruction_set_lists_the_known():
         machine.select_instruction_set("mmx")
 
 
+def test_a_bad_variable_raises_before_the_threads_start():
+    script = """
+from hpcartic import Mobility
+try:
+    mobility = Mobility(1, engine="fmm")
+    mobility.set_positions([[0, 0, 0]])
+    mobility.apply([[0, 0, 1]])
+except ValueError as error:
+    print(error)
+"""
+    environment = os.environ | {"HPCARTIC_ISA": "mmx"}
+    output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert "choose from baseline" in output
+
+
 def test_mpiexec_starts_one_job(mpiexec):
     script = "from mpi4py import MPI; assert MPI.COMM_WORLD.allreduce(1) == 3; print('joined')"
     assert mpiexec(3, "-c", script).stdout.count("joined") == 3

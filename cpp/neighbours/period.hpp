@@ -1,11 +1,10 @@
-// Periods, and boxes around points. A period has 0 along an axis that is not periodic.
+// Points and boxes in a periodic domain. A period is 0 along an axis that is not periodic.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
-#include "geometry/vec3.hpp"
+#include "geometry/box.hpp"
 
 namespace hpcartic::neighbours {
 
@@ -21,19 +20,6 @@ inline Vec3 wrap(const double* point, const Vec3& period) {
   for (int c = 0; c < 3; ++c) wrapped[c] = point[c] - wrapped[c] * period[c];
   return wrapped;
 }
-
-// Starts out empty.
-struct Box {
-  static constexpr double kFar = std::numeric_limits<double>::infinity();
-  Vec3 low{kFar, kFar, kFar}, high{-kFar, -kFar, -kFar};
-
-  void include(const Box& other) {
-    for (int c = 0; c < 3; ++c) {
-      low[c] = std::min(low[c], other.low[c]);
-      high[c] = std::max(high[c], other.high[c]);
-    }
-  }
-};
 
 // Whether two boxes of wrapped points, or their nearest images, are within `cutoff` of each other.
 inline bool within(const Box& a, const Box& b, double cutoff, const Vec3& period) {
