@@ -6,6 +6,7 @@
 #include <numbers>
 
 #include "kernels/blocks.hpp"
+#include "threads/first_error.hpp"
 
 namespace hpcartic::fmm {
 namespace {
@@ -92,38 +93,40 @@ NearField::NearField(const Tree& own, const Tree& targets, const Sources& source
   }
 
   leaves_.resize(leaf_cells.size());
+  const auto list_runs = [&](std::size_t i) {
+    const int c = leaf_cells[i];
+    Leaf& leaf = leaves_[i];
+    leaf.first = targets.cells[c].first;
+    leaf.count = targets.cells[c].count;
+    for (const NearPair& pair : pairs[c]) {
+      const bool ghost = pair.source >= sources.first_shared;
+      const int first =
+          ghost ? first_ghosts[pair.source - sources.first_shared] : own.cells[pair.source].first;
+      Role role = ghost ? ghost_source : own_source;
+      const NearPair reverse{-pair.shift, c, pair.with_image};
+      if (!ghost && &own == &targets &&
+          std::ranges::binary_search(pairs[pair.source], sort_key(reverse), {}, sort_key)) {
+        if (pair == reverse) {
+          leaf.acts_on_itself = true;
+          leaf.on_itself_with_image = pair.with_image;
+        }
+        // Of a pair and its reverse, the one with the later source does for both.
+        if (std::tuple(first, pair.shift.x, pair.shift.y) <= std::tuple(leaf.first, 0, 0)) continue;
+        role = mutual;
+      }
+      leaf.runs[role][pair.with_image].push_back(
+          {pair.shift, first, sources.all[pair.source].count, -1});
+    }
+  };
+  FirstError error;
 #pragma omp parallel if (leaves_.size() >= 64)
   {
 #pragma omp for schedule(static, 16)
     for (const int c : leaf_cells) std::ranges::sort(pairs[c], {}, sort_key);
 #pragma omp for schedule(static, 16)
-    for (std::size_t i = 0; i < leaves_.size(); ++i) {
-      const int c = leaf_cells[i];
-      Leaf& leaf = leaves_[i];
-      leaf.first = targets.cells[c].first;
-      leaf.count = targets.cells[c].count;
-      for (const NearPair& pair : pairs[c]) {
-        const bool ghost = pair.source >= sources.first_shared;
-        const int first =
-            ghost ? first_ghosts[pair.source - sources.first_shared] : own.cells[pair.source].first;
-        Role role = ghost ? ghost_source : own_source;
-        const NearPair reverse{-pair.shift, c, pair.with_image};
-        if (!ghost && &own == &targets &&
-            std::ranges::binary_search(pairs[pair.source], sort_key(reverse), {}, sort_key)) {
-          if (pair == reverse) {
-            leaf.acts_on_itself = true;
-            leaf.on_itself_with_image = pair.with_image;
-          }
-          // Of a pair and its reverse, the one with the later source does for both.
-          if (std::tuple(first, pair.shift.x, pair.shift.y) <= std::tuple(leaf.first, 0, 0))
-            continue;
-          role = mutual;
-        }
-        leaf.runs[role][pair.with_image].push_back(
-            {pair.shift, first, sources.all[pair.source].count, -1});
-      }
-    }
+    for (std::size_t i = 0; i < leaves_.size(); ++i) error.guard([&] { list_runs(i); });
   }
+  error.rethrow();
   plan_tasks();
 }
 

@@ -26,6 +26,7 @@ from hpcartic.stepping.least_motion import LeastMotion, freedom
 _MARGIN, _WATCHED = 0.05, 0.3
 _ROUND_OFF = 1e-9
 _MAX_ITERATIONS = 200
+_MOST_PERIODS = 10  # that a step may cross; the search would list every copy on the way
 
 
 class DeepOverlap(RunError):
@@ -100,7 +101,10 @@ class Contacts:
         reach, midpoints = 2.0 * height + watched, positions + 0.5 * moves
         totals = comm.sum([*moves.sum(axis=0), len(moves)])
         spread = np.linalg.norm(moves - totals[:3] / totals[3], axis=1).max(initial=0.0)
-        cutoff = reach + float(comm.max(spread))
+        spread = float(comm.max(spread))
+        if any(0 < _MOST_PERIODS * side < spread for side in fluid.period):
+            raise DeepOverlap("blobs cross the periodic box many times. Shorten time.step")
+        cutoff = reach + spread
 
         self._halo = plan_halo(midpoints, cutoff, fluid.period, comm)
         first_bodies = [group.bodies(layout.body_ids)[:, :1] for group in layout.groups]

@@ -62,6 +62,13 @@ def test_blobs_that_start_past_the_limit_may_stay_there():
     assert flat(simulation.frame(), "poses")[1, 0] == RADIUS
 
 
+def test_a_step_across_countless_periods_ends_the_run():
+    case = crossing_rods(0.25, period=(9.0, 9.0, 0.0), engine="fmm", tolerance=1e-6)
+    case = replace(case, time=replace(case.time, step=1e9))
+    with pytest.raises(RunError, match="cross the periodic box"):
+        Simulation(case).step()
+
+
 def test_bodies_driven_into_each_other_end_the_run():
     with pytest.raises(RunError, match="max_overlap"):
         beads(1.0, 2.0).step()
