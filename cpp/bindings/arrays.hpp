@@ -73,6 +73,12 @@ bool is_finite(const Array& values) {
   return is_bounded(values, HUGE_VAL);
 }
 
+// Whether all indices of an array are from 0 up to, and not including, `end`.
+template <class Array>
+bool all_below(const Array& indices, std::int64_t end) {
+  return std::ranges::all_of(span_of(indices), [end](std::int64_t i) { return i >= 0 && i < end; });
+}
+
 inline bool is_positive(double x) { return x > 0 && std::isfinite(x); }
 
 // Structures of doubles go to and from Python as the rows of an array.

@@ -7,12 +7,6 @@
 namespace hpcartic::bindings {
 namespace {
 
-template <class Array>
-bool all_below(const Array& indices, std::int64_t end) {
-  return std::ranges::all_of(span_of(indices),
-                             [end](std::int64_t index) { return index >= 0 && index < end; });
-}
-
 void linearise(Input<std::int64_t, -1, 2> ends, Input<double, -1, 2, 3> arms,
                Input<double, -1, 2, 3> arm_rates, Input<std::int64_t, -1> row_links,
                Input<std::int64_t, -1> row_frames, Points axes, Input<double, -1> body_lengths,

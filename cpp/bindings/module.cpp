@@ -13,6 +13,7 @@ void bind_topics(nanobind::module_ core) {
   HPCARTIC_TOPIC(direct);
   HPCARTIC_TOPIC(fmm);
   HPCARTIC_TOPIC(ewald);
+  HPCARTIC_TOPIC(kinematics);
   HPCARTIC_TOPIC(machine);
   HPCARTIC_TOPIC(model);
   HPCARTIC_TOPIC(neighbours);

@@ -34,23 +34,32 @@ const solver::Lapack& lapack() {
 
 solver::BlobBlocks blob_blocks(const Positions& positions, bool wall) {
   require(extent(positions, 1) > 0, "a block needs a blob");
+  require(is_finite(positions), "positions must be finite");
   return {positions.data(), rows(positions), extent(positions, 1), wall};
 }
 
 Result<double> bead_mobilities(Positions positions, bool wall) {
   const auto blocks = blob_blocks(positions, wall);
   auto matrices = uninitialised<double>({blocks.count, 6 * blocks.blobs, 6 * blocks.blobs});
-  {
-    nb::gil_scoped_release released;
-    solver::fill_bead_mobilities(blocks, matrices.data());
-  }
+  without_gil([&] { solver::fill_bead_mobilities(blocks, matrices.data()); });
   return matrices;
+}
+
+Result<double> multiply_each(Stack matrices, Input<double, -1, -1> vectors) {
+  const std::int64_t count = rows(matrices), height = extent(matrices, 1);
+  const std::int64_t width = extent(matrices, 2);
+  require_shape(vectors, "vectors", {count, width});
+  auto products = zeros<double>({count, height});
+  without_gil([&] {
+    solver::multiply_each(matrices.data(), count, height, width, vectors.data(), products.data());
+  });
+  return products;
 }
 
 template <class T>
 Result<T> factor_blocks(Positions positions, Input<std::int64_t, -1> slot_array, bool wall) {
   const auto blocks = blob_blocks(positions, wall);
-  const std::span slots(slot_array.data(), slot_array.size());
+  const auto slots = span_of(slot_array);
   std::int64_t forces = 0, previous = -1;
   for (const std::int64_t slot : slots) {
     require(slot > previous && slot < 2 * blocks.blobs, "slots must ascend within the block");
@@ -60,10 +69,7 @@ Result<T> factor_blocks(Positions positions, Input<std::int64_t, -1> slot_array,
   require(forces == blocks.blobs, "slots must include the force on every blob");
   auto factors = uninitialised<T>({blocks.count, solver::packed_size(3 * std::ssize(slots))});
   const solver::Lapack& routines = lapack();
-  {
-    nb::gil_scoped_release released;
-    solver::factor_blocks(routines, blocks, slots, factors.data());
-  }
+  without_gil([&] { solver::factor_blocks(routines, blocks, slots, factors.data()); });
   return factors;
 }
 
@@ -75,15 +81,14 @@ Result<double> apply_factors(Input<T, -1, -1> packed, Stack vectors) {
   auto result = uninitialised<double>({count, extent(vectors, 1), size});
   const solver::Factors<T> factors{packed.data(), count, size};
   const solver::Vectors in_place{result.data(), extent(vectors, 1)};
-  {
-    nb::gil_scoped_release released;
+  without_gil([&] {
     std::copy_n(vectors.data(), vectors.size(), result.data());
     if constexpr (inverse) {
       HPCARTIC_DISPATCH(solve_packed<T>)(factors, in_place);
     } else {
       HPCARTIC_DISPATCH(multiply_packed<T>)(factors, in_place);
     }
-  }
+  });
   return result;
 }
 
@@ -98,20 +103,18 @@ std::tuple<Result<double>, Result<std::int64_t>, Result<double>> factor_links(
   require_shape(mobility, "mobility", {count, blocks, width, width});
   require_shape(shifts, "shifts", {count});
   require_shape(floors, "floors", {count});
-  for (const std::int64_t body : std::span(row_bodies.data(), row_bodies.size())) {
-    require(body >= 0 && body < blocks * width / 6, "a row names a body out of range");
-  }
+  require(is_finite(shifts) && is_finite(floors), "shifts and floors must be finite");
+  require(all_below(row_bodies, blocks * width / 6), "a row names a body out of range");
   auto factors = uninitialised<double>({count, solver::packed_size(size)});
   auto order = uninitialised<std::int64_t>({count, size});
   auto scales = uninitialised<double>({count, size});
   const solver::Lapack& routines = lapack();
-  {
-    nb::gil_scoped_release released;
+  without_gil([&] {
     solver::factor_links(routines,
                          {jacobian.data(), row_bodies.data(), mobility.data(), shifts.data(),
                           floors.data(), count, size, blocks, width},
                          {factors.data(), order.data(), scales.data()});
-  }
+  });
   return {factors, order, scales};
 }
 
@@ -119,6 +122,7 @@ std::tuple<Result<double>, Result<std::int64_t>, Result<double>> factor_links(
 
 void bind_solver(nb::module_ m) {
   m.def("bead_mobilities", &bead_mobilities, "positions"_a, "wall"_a);
+  m.def("multiply_each", &multiply_each, "matrices"_a, "vectors"_a);
   m.def("factor_blocks_single", &factor_blocks<float>, "positions"_a, "slots"_a, "wall"_a);
   m.def("factor_blocks_double", &factor_blocks<double>, "positions"_a, "slots"_a, "wall"_a);
   m.def("solve", &apply_factors<float, true>, "factors"_a.noconvert(), "vectors"_a);

@@ -1,8 +1,8 @@
 #include "solver/blocks.hpp"
 
-#include <atomic>
 #include <cmath>
 #include <numbers>
+#include <numeric>
 #include <stdexcept>
 #include <type_traits>
 
@@ -73,12 +73,31 @@ void fill_bead_mobilities(const BlobBlocks& blocks, double* matrices) {
   });
 }
 
+void multiply_each(const double* matrices, std::int64_t count, std::int64_t rows,
+                   std::int64_t columns, const double* vectors, double* products) {
+  constexpr int kSums = 6;  // under way at once; a block's size is usually a multiple
+  constexpr int kAhead = 256;
+  for_each_item<double>(count, 2.0 * rows * columns, 0, [&](std::int64_t item, double*) {
+    const double* vector = vectors + item * columns;
+    for (std::int64_t row = item * rows; row < (item + 1) * rows; ++row) {
+      const double* entries = matrices + row * columns;
+      double sums[kSums] = {};
+      std::int64_t j = 0;
+      for (; j + kSums <= columns; j += kSums) {
+        __builtin_prefetch(entries + j + kAhead);
+        for (int k = 0; k < kSums; ++k) sums[k] += entries[j + k] * vector[j + k];
+      }
+      for (; j < columns; ++j) sums[0] += entries[j] * vector[j];
+      products[row] = std::reduce(sums, sums + kSums);
+    }
+  });
+}
+
 template <class T>
 void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
                    std::span<const std::int64_t> slots, T* factors) {
   const bool torques = std::ssize(slots) > blocks.blobs;
   const std::int64_t size = 3 * std::ssize(slots), full_size = (torques ? 6 : 3) * blocks.blobs;
-  std::atomic<bool> failed = false;
   const auto factor = [&](std::int64_t item, T* matrix) {
     // Blobs that coincide make a block singular. A shift then costs iterations, not accuracy.
     for (const T shift : {0.0, 10 * kLeastPivot, 1e3 * kLeastPivot}) {
@@ -87,10 +106,9 @@ void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
       for (std::int64_t i = 0; i < size; ++i) matrix[i * (size + 1)] += shift;
       if (factor_square(lapack, matrix, size, factors + item * packed_size(size))) return;
     }
-    failed = true;
+    throw std::invalid_argument("a block of the mobility is not positive definite");
   };
   for_each_item<T>(blocks.count, (size / 3.0 + 10) * size * size, full_size * full_size, factor);
-  if (failed) throw std::invalid_argument("a block of the mobility is not positive definite");
 }
 
 template void factor_blocks(const Lapack&, const BlobBlocks&, std::span<const std::int64_t>,

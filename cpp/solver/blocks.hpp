@@ -18,6 +18,10 @@ struct BlobBlocks {
 // Fills (count, 6 blobs, 6 blobs), for a force and a torque on every blob.
 void fill_bead_mobilities(const BlobBlocks& blocks, double* matrices);
 
+// Multiplies each vector, (count, columns), by its matrix, (count, rows, columns).
+void multiply_each(const double* matrices, std::int64_t count, std::int64_t rows,
+                   std::int64_t columns, const double* vectors, double* products);
+
 // Gives packed Cholesky factors of the rows and columns in `slots`, which ascend: 2 i stands for
 // the force on blob i and 2 i + 1 for its torque. Every force must be among them.
 template <class T>

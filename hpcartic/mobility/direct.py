@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from hpcartic._core import direct as core
-from hpcartic.arrays import Floats, Indices
+from hpcartic.arrays import Floats, Indices, unsort
 from hpcartic.mobility.engine import Geometry, Offer
 from hpcartic.parallel.communicator import Communicator
 
@@ -47,7 +47,7 @@ class DirectEngine:
         velocities = self._try_single(loads, tolerance)
         if velocities is None:
             velocities = self._sum_pairs(loads, single=False)
-        return _unsort(velocities, self._order)
+        return unsort(velocities, self._order)
 
     def flow(self, loads: Floats, targets: Floats, target_radius: float) -> Floats:
         comm = self._comm
@@ -63,7 +63,7 @@ class DirectEngine:
             wait()
             sources = following
         core.add_flow(kernel, table, sources, points=target_radius == 0)
-        return _unsort(_UNIT * table[3:].T, order)
+        return unsort(_UNIT * table[3:].T, order)
 
     def work(self) -> Floats:
         return np.full(len(self._positions), self._counts.sum() / 2)
@@ -180,12 +180,6 @@ def _table(*columns: Floats, extra_rows: int = 0) -> Floats:
     table = np.zeros((filled + extra_rows, len(columns[0])))
     np.concatenate([array.T for array in columns], out=table[:filled])
     return table
-
-
-def _unsort(rows: Floats, order: Indices) -> Floats:
-    unsorted = np.empty(rows.shape)
-    unsorted[order] = rows
-    return unsorted
 
 
 def _seconds(geometry: Geometry, tolerance: float, blobs: int, targets: int) -> float:

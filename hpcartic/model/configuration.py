@@ -133,7 +133,9 @@ class Configuration:
 
     def to_laboratory(self, per_blob: Floats) -> Floats:
         """Take a vector for each blob from its body's frame to the laboratory's."""
-        return np.einsum("bij,bj->bi", self.rotations[self.layout.blob_bodies], per_blob)
+        return np.einsum(
+            "bij,bj->bi", self.rotations.take(self.layout.blob_bodies, axis=0), per_blob
+        )
 
     @cached_property
     def blob_offsets(self) -> Floats:
@@ -143,7 +145,7 @@ class Configuration:
     @cached_property
     def blob_positions(self) -> Floats:
         """(blobs, 3)."""
-        return self.poses[self.layout.blob_bodies, :3] + self.blob_offsets
+        return self.poses[:, :3].take(self.layout.blob_bodies, axis=0) + self.blob_offsets
 
     @cached_property
     def linearisations(self) -> list[Linearisation]:

@@ -1,5 +1,6 @@
 """How much of the blob mobility the preconditioner keeps, and how it is factored."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,16 +10,16 @@ from hpcartic.model.assembly import Assembly, Shape
 from hpcartic.model.constraints import Constraints
 from hpcartic.model.problem import Problem
 from hpcartic.solver import blocks
-from hpcartic.solver.blocks import Batch, Blocks, Packed
+from hpcartic.solver.blocks import Batch, Blocks, RigidBlocks
 from hpcartic.solver.links import DENSE_ROWS
 from hpcartic.solver.system import SaddlePointSystem
 from hpcartic.solver.unknowns import Unknowns, load_slots
 
 # The model behind "auto", in floating-point operations at the speed of a dense factorisation.
 _PAIR_COST = 25.0  # one pair of blobs in a product, in free space; the wall doubles it
-_PAIRS_PER_BLOB = 20_000  # past this many blobs a fast engine keeps a blob's cost level
+_PAIRS_PER_BLOB = 2500  # past this many blobs a fast engine's loose products cost a blob no more
 _ITERATION_OVERHEAD = 2e7
-_ITERATIONS_SAVED = 4
+_ITERATIONS_SAVED = 0.35  # for each digit of the tolerance and each doubling of the bodies
 _BYTES_PER_RANK = 2e9
 
 _LARGEST_FRESH_BODY = 1000  # blobs; a larger body is factored once, without the wall
@@ -45,12 +46,14 @@ def choose_blocks(problem: Problem, constraints: list[Constraints], ranks: int) 
     wanted, wall = problem.solver.preconditioner, problem.fluid.wall
     blobs = sum(len(each.poses) * len(each.assembly.blobs) for each in problem.populations)
     per_blob = _PAIR_COST * (1 + wall) * min(blobs, _PAIRS_PER_BLOB) + _ITERATION_OVERHEAD / blobs
+    digits = -math.log10(problem.solver.tolerance)
     choices = []
     for population, rows in zip(problem.populations, constraints, strict=True):
         assembly, copies = population.assembly, len(population.poses)
         operations, memory = _cost_of_whole(assembly, len(rows))
+        saved = _ITERATIONS_SAVED * digits * math.log2(1 + len(assembly.shapes))
         pays = (
-            operations <= _ITERATIONS_SAVED * per_blob * len(assembly.blobs)
+            operations <= saved * per_blob * len(assembly.blobs)
             and memory * copies <= _BYTES_PER_RANK * ranks
             and len(rows) <= DENSE_ROWS
         )
@@ -71,7 +74,8 @@ def _cost_of_whole(assembly: Assembly, rows: int) -> tuple[float, float]:
     streaming = 40.0 * size**2
     if all(shape.bead for shape in assembly.shapes):
         return streaming + rows**3, 8.0 * size**2
-    factoring = size**3 / 3 + 2.0 * size * modes * (size + modes) + 2.0 * modes**3
+    # Solving for the rigid modes runs at a quarter of the factorisation's speed.
+    factoring = size**3 / 3 + 8.0 * size * modes * (size + modes) + 2.0 * modes**3
     return streaming + factoring + rows**3, 2.0 * size**2 + 24.0 * size * modes
 
 
@@ -79,11 +83,11 @@ class BlockPlan:
     """The batches of one layout, and the factors that outlast a step."""
 
     def __init__(
-        self, unknowns: Unknowns, choices: list[Choice], shape_factors: dict[Shape, Packed]
+        self, unknowns: Unknowns, choices: list[Choice], at_rest: dict[Shape, RigidBlocks]
     ) -> None:
         layout = unknowns.layout
         self._fluid = layout.problem.fluid
-        self._shape_factors = shape_factors
+        self._at_rest = at_rest
         self.choices = choices
         self.batches: list[list[Batch]] = []
         for group, triples, choice in zip(layout.groups, unknowns.triples, choices, strict=True):
@@ -98,13 +102,12 @@ class BlockPlan:
         if all(shape.bead for shape in batch.shapes):
             return blocks.BeadBlocks(batch, system, self._fluid.wall)
         if choice.fresh:
-            fresh = blocks.FreshFactors(batch, system, self._fluid.wall, choice.single)
-            return blocks.RigidBlocks(batch, system, fresh)
+            return blocks.fresh_blocks(batch, system, self._fluid.wall, choice.single)
         (shape,) = batch.shapes
-        if shape not in self._shape_factors:
-            self._shape_factors[shape] = blocks.factor_shape(shape, self._fluid.blob_radius)
-        turned = blocks.TurnedFactors(batch, system, self._shape_factors[shape])
-        return blocks.RigidBlocks(batch, system, turned)
+        bodies = batch.bodies[:, 0]
+        if shape not in self._at_rest:
+            self._at_rest[shape] = blocks.block_at_rest(shape, bodies[0], system.unknowns)
+        return blocks.TurnedBlocks(self._at_rest[shape], system.configuration.rotations[bodies])
 
 
 def _split_by_shape(whole: Batch, assembly: Assembly) -> list[Batch]:

@@ -30,6 +30,13 @@ _WILD_RESIDUAL = 10.0
 # as long as the target stays clear of their round-off.
 _LOADS_PER_FLOW, _LOADS_ROUND_OFF = 10.0, 1e-11
 
+# A draft takes its products from an engine built for this tolerance. It ends when the residual is
+# down to that engine's usual error, or if GMRES is so slow that a restart would lose much.
+ROUGH_TOLERANCE, _ROUGH_ERROR = 1e-3, 3e-4
+_DRAFT_SHARE, _LOOSEST_DRAFT_PRODUCT = 2.0, 3e-2
+_DRAFT_ITERATIONS = 25
+_WORTHWHILE_GAIN = 100.0
+
 
 def product_tolerance(solver_tolerance: float) -> float:
     """Give the accuracy that the mobility engine must be built for."""
@@ -58,6 +65,8 @@ class Iteration:
         self._tightest = product_tolerance(settings.tolerance)
         self.residuals: list[float] = []
         self.products = 0
+        self._rough = mobility  # until a draft brings a cheaper one
+        self._draft_norms: list[float] = []
         self.rhs = system.rhs.copy()
         if preconditioner is not None:
             system.unknowns.split(self.rhs)[2][:] *= preconditioner.kept
@@ -68,6 +77,42 @@ class Iteration:
             return vector.copy()
         with self._timers.phase("preconditioner"):
             return self._preconditioner.apply(vector)
+
+    def wants_draft(self, guess: Floats, expected_residual: float) -> bool:
+        """Tell whether a guess is so poor that rough products can improve it a lot."""
+        if self._settings.tolerance > 0.1 * ROUGH_TOLERANCE:
+            return False
+        (flow,) = self._norms(self._system.blob_flow(guess))
+        return expected_residual > _WORTHWHILE_GAIN * _ROUGH_ERROR * flow
+
+    def draft(self, krylov: Krylov, guess: Floats, rough: Mobility) -> Floats:
+        """Improve a poor guess with the products of a rough engine, which later loose ones use too.
+
+        Relaxed GMRES is dearest at its start, where its products must be accurate. A draft covers
+        that stretch cheaply, and `run` then finds its errors with one accurate product.
+        """
+        self._rough = rough
+        image, flow = self._multiply(guess, ROUGH_TOLERANCE)
+        residual = self.rhs - image
+        start, flow_size = self._norms(residual, flow)
+        norms, target = [start], _ROUGH_ERROR * flow_size
+
+        def matrix(vector: Floats) -> Floats:
+            allowed = _DRAFT_SHARE * target / norms[-1]
+            return self._multiply(
+                vector, np.clip(allowed, ROUGH_TOLERANCE, _LOOSEST_DRAFT_PRODUCT)
+            )[0]
+
+        correction, _ = krylov.solve(
+            matrix,
+            self.precondition,
+            residual,
+            target=target,
+            max_iterations=min(_DRAFT_ITERATIONS, self._settings.max_iterations // 4 + 1),
+            monitor=norms.append,
+        )
+        self._draft_norms = norms[:-1]
+        return guess + correction
 
     def run(self, krylov: Krylov, guess: Floats, is_warm: bool) -> Floats:
         """Improve a guess until it meets the tolerance, or raise `RunError`.
@@ -88,11 +133,11 @@ class Iteration:
             # What links and obstacles bear moves nothing, and must not hide what does.
             size = min(size, max(_LOADS_PER_FLOW * flow_size, _LOADS_ROUND_OFF / tolerance * size))
         scale = max(size, speed)
-        self.residuals.append(start / scale)
+        self.residuals += [norm / scale for norm in (*self._draft_norms, start)]
         # What the product's own error can add to a residual that is computed afresh.
         noise = 2.0 * self._tightest * flow_size / scale
 
-        solution, reached = guess, self.residuals[0]
+        solution, reached = guess, self.residuals[-1]
         for _ in range(_PASSES):
             if reached <= tolerance:
                 return solution
@@ -112,7 +157,7 @@ class Iteration:
         def matrix(vector: Floats) -> Floats:
             # A Krylov vector's weight in the solution is about the residual at its birth, so its
             # product may be that much less accurate (Bouras and Fraysse; Simoncini and Szyld).
-            # A restart, or a check at the end, multiplies the whole solution instead.
+            # A restart multiplies the whole solution instead.
             arnoldi = krylov.is_plain and len(norms) <= RESTART and norms[-1] > target
             allowed = _LATER_SHARE * tolerance / norms[-1] if arnoldi else 0.0
             return self._multiply(vector, min(max(allowed, self._tightest), _LOOSEST_PRODUCT))[0]
@@ -172,8 +217,9 @@ class Iteration:
             return np.zeros_like(loads)
         unknowns = self._system.unknowns
         self.products += 1
+        mobility = self._rough if tolerance >= ROUGH_TOLERANCE else self._mobility
         with self._timers.phase("mobility"):
-            return unknowns.from_engine(self._mobility.apply(unknowns.to_engine(loads), tolerance))
+            return unknowns.from_engine(mobility.apply(unknowns.to_engine(loads), tolerance))
 
     def _norms(self, *vectors: Floats) -> list[float]:
         squares = self._comm.sum([np.vdot(vector, vector) for vector in vectors])

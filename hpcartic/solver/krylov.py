@@ -79,17 +79,26 @@ class ScipyGmres:
     ) -> tuple[Floats, str | None]:
         from scipy.sparse.linalg import LinearOperator, gmres
 
+        norms = [float(np.linalg.norm(rhs))]
+
+        def record(relative: float) -> None:
+            norms.append(relative * norms[0])
+            monitor(norms[-1])
+
+        def product(vector: Floats) -> Floats:
+            # SciPy ends by checking its estimate with one more product. As with PETSc, it is for
+            # the caller to decide whether that is needed.
+            return rhs.copy() if norms[-1] <= target else matrix(preconditioner(vector))
+
         # SciPy would precondition on the left, so it is given the product of the two instead.
-        size, norm = len(rhs), float(np.linalg.norm(rhs))
-        product = LinearOperator((size, size), lambda v: matrix(preconditioner(v)), dtype=float)
         solution, status = gmres(
-            product,
+            LinearOperator((len(rhs), len(rhs)), product, dtype=float),
             rhs,
             rtol=0.0,
             atol=target,
             restart=min(RESTART, max_iterations),
             maxiter=max_iterations,
-            callback=lambda relative: monitor(relative * norm),
+            callback=record,
             callback_type="legacy",  # in which maxiter counts iterations rather than restarts
         )
         return preconditioner(solution), None if status == 0 else "too many iterations"

@@ -5,7 +5,7 @@ No block reaches past an assembly, so this needs no communication.
 
 import numpy as np
 
-from hpcartic.arrays import Floats, Indices
+from hpcartic.arrays import Floats, Indices, put_rows
 from hpcartic.model.configuration import Group
 from hpcartic.solver.block_plan import BlockPlan
 from hpcartic.solver.blocks import Batch, Blocks, times
@@ -52,7 +52,7 @@ class Preconditioner:
         slips = [_take(slip, batch.triples) for batch, _ in self._blocks]
         for (batch, blocks), own_slip in zip(self._blocks, slips, strict=True):
             unlinked = blocks.velocities(own_slip, -_take(negated_forces, batch.bodies))
-            _put(velocities, batch.bodies, unlinked)
+            put_rows(velocities, batch.bodies, unlinked)
 
         unmet = rates - system.link_rates(velocities)
         for rows, factors in self._links:
@@ -63,24 +63,20 @@ class Preconditioner:
             pull = _take(link_forces, batch.bodies)
             motion = _take(velocities, batch.bodies) + times(blocks.mobility, pull)
             forces = pull - _take(negated_forces, batch.bodies)
-            _put(velocities, batch.bodies, motion)
-            _put(loads, batch.triples, blocks.loads(own_slip, forces, motion))
+            put_rows(velocities, batch.bodies, motion)
+            put_rows(loads, batch.triples, blocks.loads(own_slip, forces, motion))
         return solution
 
     def own_flow(self, loads: Floats) -> Floats:
         """Multiply blob loads by M~."""
         flow = np.empty_like(loads)
         for batch, blocks in self._blocks:
-            _put(flow, batch.triples, blocks.flow(_take(loads, batch.triples)))
+            put_rows(flow, batch.triples, blocks.flow(_take(loads, batch.triples)))
         return flow
 
 
 def _take(array: Floats, indices: Indices) -> Floats:
     return array.take(indices, axis=0).reshape(len(indices), -1)
-
-
-def _put(array: Floats, indices: Indices, values: Floats) -> None:
-    array[indices] = values.reshape(*indices.shape, -1)
 
 
 def _body_mobilities(group: Group, batches: list[tuple[Batch, Blocks]]) -> Floats:

@@ -69,7 +69,7 @@ class Solution:
         """Give each body's share of the power that its disturbance of the fluid dissipates."""
         system, unknowns = self.system, self.system.unknowns
         loads, velocities, _ = unknowns.split(self.vector)
-        flow = system.rigid_motion(velocities) + unknowns.split(system.rhs)[0]
+        flow = system.blob_flow(self.vector)
         of_blobs = np.bincount(unknowns.bodies, np.sum(loads * flow, axis=1), len(velocities))
         spin = velocities - system.ambient_spin
         power = of_blobs + np.sum(spin * system.drag_forces(spin), axis=1)

@@ -1,6 +1,7 @@
 """From loads to velocities: sets each system up, guesses, iterates, and checks the answer."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from hpcartic.model.problem import Problem
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.solver import warm_start
 from hpcartic.solver.block_plan import BlockPlan, choose_blocks
-from hpcartic.solver.blocks import Packed
-from hpcartic.solver.iteration import Iteration, product_tolerance
+from hpcartic.solver.blocks import RigidBlocks
+from hpcartic.solver.iteration import ROUGH_TOLERANCE, Iteration, product_tolerance
 from hpcartic.solver.krylov import make_krylov
 from hpcartic.solver.links import name_conflict, noise_level
 from hpcartic.solver.preconditioner import Preconditioner
@@ -35,21 +36,12 @@ class Solver:
     def __init__(
         self, problem: Problem, constraints: list[Constraints], comm: Communicator, timers: Timers
     ) -> None:
-        fluid, settings = problem.fluid, problem.solver
-        self._settings, self._comm, self._timers = settings, comm, timers
-        self.krylov = make_krylov(settings.krylov, comm)
-        self.mobility = Mobility(
-            fluid.blob_radius,
-            fluid.viscosity,
-            fluid.wall,
-            fluid.period,
-            product_tolerance(settings.tolerance),
-            settings.engine,
-            comm,
-            device=settings.device,
-        )
+        self._fluid, self._settings = problem.fluid, problem.solver
+        self._comm, self._timers = comm, timers
+        self.krylov = make_krylov(problem.solver.krylov, comm)
+        self.mobility = self._make_mobility(product_tolerance(problem.solver.tolerance))
         self._choices = choose_blocks(problem, constraints, comm.size)
-        self._shape_factors: dict[Shape, Packed] = {}
+        self._blocks_at_rest: dict[Shape, RigidBlocks] = {}
         self._structure: tuple[Unknowns, BlockPlan] | None = None
         self._placed: Configuration | None = None
 
@@ -83,8 +75,6 @@ class Solver:
                 return Solution(system, np.zeros_like(system.rhs), (), SolveReport(0, 0, (0.0,)))
 
             guess = self._guess(system, iteration, history) if preconditioner else 0.0 * system.rhs
-            if preconditioner is not None:
-                self._check_links(system, guess)
             is_warm = preconditioner is not None and bool(history)
             vector = iteration.run(self.krylov, guess, is_warm)
 
@@ -112,6 +102,23 @@ class Solver:
 
         return respond
 
+    def _make_mobility(self, tolerance: float) -> Mobility:
+        fluid, settings = self._fluid, self._settings
+        return Mobility(
+            fluid.blob_radius,
+            fluid.viscosity,
+            fluid.wall,
+            fluid.period,
+            tolerance,
+            settings.engine,
+            self._comm,
+            device=settings.device,
+        )
+
+    @cached_property
+    def _rough(self) -> Mobility:
+        return self._make_mobility(ROUGH_TOLERANCE)
+
     def _set_up(
         self, configuration: Configuration, loads: Loads
     ) -> tuple[SaddlePointSystem, Preconditioner | None]:
@@ -130,19 +137,26 @@ class Solver:
     def _structure_of(self, layout: Layout) -> tuple[Unknowns, BlockPlan]:
         if self._structure is None or self._structure[0].layout is not layout:
             unknowns = Unknowns(layout)
-            self._structure = unknowns, BlockPlan(unknowns, self._choices, self._shape_factors)
+            self._structure = unknowns, BlockPlan(unknowns, self._choices, self._blocks_at_rest)
         return self._structure
 
     def _guess(
         self, system: SaddlePointSystem, iteration: Iteration, history: warm_start.History
     ) -> Floats:
         """Give a start that balances the forces and keeps the links; GMRES then preserves both."""
-        rhs = iteration.rhs.copy()
+        rhs, miss = iteration.rhs.copy(), 0.0
         if history:
-            expected = warm_start.predict(history, self._settings.tolerance, self._comm)
-            turns = system.configuration.rotations[system.unknowns.bodies]
+            expected, miss = warm_start.predict(history, self._settings.tolerance, self._comm)
+            turns = system.configuration.rotations.take(system.unknowns.bodies, axis=0)
             system.unknowns.split(rhs)[0][:] -= np.einsum("tij,tj->ti", turns, expected)
-        return iteration.precondition(rhs)
+        guess = iteration.precondition(rhs)
+        self._check_links(system, guess)
+        if miss and self.krylov.is_plain and iteration.wants_draft(guess, miss):
+            with self._timers.phase("mobility set-up"):
+                self._rough.set_positions(system.configuration.blob_positions)
+            if self._rough.engine != "direct":  # which gains too little from being rough
+                return iteration.draft(self.krylov, guess, self._rough)
+        return guess
 
     def _check_links(self, system: SaddlePointSystem, guess: Floats) -> None:
         """Refuse constraints that were left out as redundant, and yet are not met."""
@@ -175,7 +189,6 @@ def _disturbance(
     system: SaddlePointSystem, preconditioner: Preconditioner, vector: Floats
 ) -> Floats:
     """Give (M - M~) lambda in the body frames, taking M lambda from the solved equations."""
-    loads, velocities, _ = system.unknowns.split(vector)
-    flow = system.rigid_motion(velocities) + system.unknowns.split(system.rhs)[0]
-    turns = system.configuration.rotations[system.unknowns.bodies]
+    loads, flow = system.unknowns.split(vector)[0], system.blob_flow(vector)
+    turns = system.configuration.rotations.take(system.unknowns.bodies, axis=0)
     return np.einsum("tji,tj->ti", turns, flow - preconditioner.own_flow(loads))

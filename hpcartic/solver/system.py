@@ -9,8 +9,8 @@ whose blobs lie on a line, where it stops free spinning about that line.
 """
 
 import numpy as np
-from scipy.sparse import bsr_array
 
+from hpcartic._core import kinematics
 from hpcartic.arrays import Floats
 from hpcartic.forces.loads import Loads
 from hpcartic.model.configuration import Configuration, join
@@ -33,7 +33,7 @@ class SaddlePointSystem:
     """All of the system but M, which couples the ranks and which an engine applies.
 
     Attributes:
-        rigid_blocks: (triples, 3, 6), the entries of K.
+        arms: (triples, 3), from each body's tracking point, in units of its length.
         drag: (bodies, 6, 6), the blocks of D, or None.
         rhs: The right-hand side.
         ambient_spin: (bodies, 6), the rotation that D measures a body's from.
@@ -43,23 +43,18 @@ class SaddlePointSystem:
         self.unknowns = unknowns
         self.configuration = configuration
         layout = unknowns.layout
-        triples, rows, width = unknowns.triple_count, unknowns.row_count, 6 * layout.body_count
 
-        self.rigid_blocks = _rigid_blocks(unknowns, configuration)
-        entries = (self.rigid_blocks, unknowns.bodies, np.arange(triples + 1))
-        self._rigid = bsr_array(entries, shape=(3 * triples, width))
-        self._rigid_transposed = self._rigid.T
-
+        self.arms: Floats = configuration.blob_offsets.take(unknowns.blobs, axis=0)
+        self.arms /= layout.scales[:, 3:].take(unknowns.bodies, axis=0)
+        self._rigid = self.arms, unknowns.bodies, unknowns.is_torque
         jacobian = join([each.jacobian for each in configuration.linearisations])
-        entries = (jacobian.reshape(-1, 1, 6), unknowns.row_bodies.ravel(), 2 * np.arange(rows + 1))
-        self._links = bsr_array(entries, shape=(rows, width))
-        self._links_transposed = self._links.T
+        self._links = jacobian, unknowns.row_bodies
 
         self.drag = None
         if unknowns.axial_drag is not None:
             turns = configuration.rotations
-            self.drag = np.zeros((layout.body_count, 6, 6))
-            self.drag[:, 3:, 3:] = turns @ unknowns.axial_drag @ turns.transpose(0, 2, 1)
+            self.drag = unknowns.axial_drag.copy()
+            self.drag[:, 3:, 3:] = turns @ self.drag[:, 3:, 3:] @ turns.transpose(0, 2, 1)
 
         ambient = ambient_flow(
             layout.problem.fluid, configuration.blob_positions, configuration.time
@@ -78,37 +73,26 @@ class SaddlePointSystem:
 
     def rigid_motion(self, velocities: Floats) -> Floats:
         """Multiply by K."""
-        motion = self._rigid @ velocities.ravel()
-        return motion.reshape(-1, 3)
+        return kinematics.rigid_motion(*self._rigid, velocities)
+
+    def blob_flow(self, vector: Floats) -> Floats:
+        """Give M lambda without a product, for a vector that meets the first rows."""
+        return self.rigid_motion(self.unknowns.split(vector)[1]) + self.unknowns.split(self.rhs)[0]
 
     def resultants(self, blob_loads: Floats) -> Floats:
         """Multiply by K^T."""
-        forces = self._rigid_transposed @ blob_loads.ravel()
-        return forces.reshape(-1, 6)
+        return kinematics.resultants(*self._rigid, blob_loads, self.unknowns.layout.body_count)
 
     def link_rates(self, velocities: Floats) -> Floats:
         """Multiply by C."""
-        return self._links @ velocities.ravel()
+        return kinematics.link_rates(*self._links, velocities)
 
     def link_forces(self, multipliers: Floats) -> Floats:
         """Multiply by C^T."""
-        forces = self._links_transposed @ multipliers
-        return forces.reshape(-1, 6)
+        return kinematics.link_forces(*self._links, multipliers, self.unknowns.layout.body_count)
 
     def drag_forces(self, velocities: Floats) -> Floats:
         """Multiply by D."""
         if self.drag is None:
             return np.zeros_like(velocities)
         return np.einsum("bij,bj->bi", self.drag, velocities)
-
-
-def _rigid_blocks(unknowns: Unknowns, configuration: Configuration) -> Floats:
-    lengths = unknowns.layout.scales[unknowns.bodies, 3:]
-    arms = configuration.blob_offsets[unknowns.blobs] / lengths
-    blocks = np.zeros((unknowns.triple_count, 3, 6))
-    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-        blocks[:, i, i] = ~unknowns.is_torque
-        blocks[:, i, 3 + i] = unknowns.is_torque
-        blocks[:, i, 3 + j] = arms[:, k]
-        blocks[:, i, 3 + k] = -arms[:, j]
-    return blocks

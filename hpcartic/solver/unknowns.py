@@ -8,7 +8,7 @@ length as well. Norms, tolerances and rank decisions therefore do not depend on 
 
 import numpy as np
 
-from hpcartic.arrays import Flags, Floats, Indices
+from hpcartic.arrays import Flags, Floats, Indices, put_rows
 from hpcartic.model.assembly import Assembly, Shape
 from hpcartic.model.configuration import Layout, join
 
@@ -30,7 +30,7 @@ class Unknowns:
         blobs, bodies: The blob and the body of each triple.
         is_torque: Which triples are torques.
         row_bodies: (rows, 2), the bodies of each constraint row.
-        axial_drag: (bodies, 3, 3) in the body frames, or None if no body needs it.
+        axial_drag: (bodies, 6, 6), the system's D in the body frames, or None if no body needs it.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -74,14 +74,14 @@ class Unknowns:
         if not self._with_torques:
             return triples * self.force_unit
         loads = np.zeros((self.layout.blob_count, 6))
-        loads.reshape(-1, 3)[self._slots] = triples
+        put_rows(loads.reshape(-1, 3), self._slots, triples)
         return loads * (self.force_unit * self._speed_scales)
 
     def from_engine(self, velocities: Floats) -> Floats:
         """Turn the blobs' velocities, and their spins if there are beads, into scaled triples."""
         if not self._with_torques:
             return velocities[:, :3]
-        return (velocities * self._speed_scales).reshape(-1, 3)[self._slots]
+        return (velocities * self._speed_scales).reshape(-1, 3).take(self._slots, axis=0)
 
 
 def _count_on(start: int, shape: tuple[int, ...]) -> Indices:
@@ -94,7 +94,9 @@ def _axial_drags(assembly: Assembly, blob_radius: float) -> Floats:
     sizes = (
         4.0 / 3.0 * assembly.blob_counts * (blob_radius / assembly.body_lengths(blob_radius)) ** 2
     )
-    return sizes[:, None, None] * np.array([projectors[s] for s in assembly.shapes])
+    drags = np.zeros((len(sizes), 6, 6))
+    drags[:, 3:, 3:] = sizes[:, None, None] * np.array([projectors[s] for s in assembly.shapes])
+    return drags
 
 
 def _unresisted(shape: Shape, blob_radius: float) -> Floats:

@@ -24,15 +24,18 @@ def remember(history: History, disturbance: Floats) -> History:
     return (disturbance, *history)[:LENGTH]
 
 
-def predict(history: History, tolerance: float, comm: Communicator) -> Floats:
+def predict(history: History, tolerance: float, comm: Communicator) -> tuple[Floats, float]:
     """Continue a history by the linear recurrence that best gives its newest entry. Collective.
 
     Such a recurrence follows polynomial drift and the harmonics of a motor alike, and falls back
     to damping when the history is noise.
+
+    Returns:
+        The prediction, and the norm over all ranks by which the recurrence misses that entry.
     """
     length = len(history)
     if length == 1:
-        return history[0]
+        return history[0], 0.0
     samples = np.stack([entry.ravel() for entry in history]).T
     # Least squares by a QR factorisation of each rank's rows, since the columns of a smooth
     # history are too nearly parallel for the normal equations.
@@ -44,4 +47,4 @@ def predict(history: History, tolerance: float, comm: Communicator) -> Floats:
     prediction = samples[:, :-1] @ weights
     if length <= _SHORT:
         prediction += samples[:, 0] - samples[:, 1:] @ weights
-    return prediction.reshape(-1, 3)
+    return prediction.reshape(-1, 3), float(np.linalg.norm(rows[:, 0] - rows[:, 1:] @ weights))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from hpcartic._core import kinematics
 from hpcartic.arrays import Floats
 from hpcartic.model.constraints import Constraints, Linearisation
-from hpcartic.solver.links import factor_links, link_matrix
+from hpcartic.solver.links import factor_links
 
 
 def freedom(constraints: Constraints) -> Floats:
@@ -29,16 +30,16 @@ class LeastMotion:
         metric = np.tile(ease[:, :, None] * np.eye(6), (self._copies, 1, 1, 1))
         rows = constraints.row_bodies
         self._factors = factor_links(state.jacobian, rows, metric, damping, damped=True)
-        self._links = link_matrix(state.jacobian, rows, len(ease))
-        self._links_transposed = self._links.T
+        bodies = rows + len(ease) * np.arange(self._copies)[:, None, None]
+        self._links = state.jacobian.reshape(-1, 2, 6), bodies.reshape(-1, 2)
 
     def changing_gaps_by(self, changes: Floats) -> Floats:
         """Give the motion that changes the gaps (copies, rows) as asked, to first order."""
-        pulls = self._links_transposed @ self._factors.solve(changes).ravel()
+        multipliers = self._factors.solve(changes).ravel()
+        pulls = kinematics.link_forces(*self._links, multipliers, self._copies * len(self._ease))
         return self._ease * pulls.reshape(self._copies, -1, 6)
 
     def nearest_to(self, motion: Floats) -> Floats:
         """Give the nearest motion that leaves the gaps as they are."""
-        return motion - self.changing_gaps_by(
-            (self._links @ motion.ravel()).reshape(self._copies, -1)
-        )
+        changes = kinematics.link_rates(*self._links, motion.reshape(-1, 6))
+        return motion - self.changing_gaps_by(changes.reshape(self._copies, -1))

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from hpcartic._core import direct, ewald, fmm, model, neighbours
+from hpcartic._core import direct, ewald, fmm, kinematics, model, neighbours, solver
 
 POINTS = np.random.default_rng(0).uniform(-4, 4, (40, 3))
 LOADS, BODIES, BOX = np.ones((40, 3)), np.arange(40), (8, 8, 8)
@@ -61,7 +61,16 @@ def push(points=POINTS, bodies=BODIES, own=40, period=BOX, cutoff=1):
     return neighbours.yukawa_forces(points, bodies, own, period, cutoff, 1, 1)
 
 
+RIGID, MOTIONS = (POINTS, BODIES, BODIES < 0), np.ones((40, 6))
+LINKS = np.ones((20, 2, 6)), BODIES.reshape(20, 2)
+
 BAD_VALUES = [
+    ("out of range", lambda: kinematics.rigid_motion(*RIGID, MOTIONS[1:])),
+    ("loads must", lambda: kinematics.resultants(*RIGID, LOADS[1:], 40)),
+    ("out of range", lambda: kinematics.link_rates(*LINKS, MOTIONS[1:])),
+    ("multipliers must", lambda: kinematics.link_forces(*LINKS, np.ones(19), 40)),
+    ("vectors must", lambda: solver.multiply_each(np.ones((2, 3, 4)), np.ones((2, 3)))),
+    ("must be finite", lambda: solver.bead_mobilities(changed(POINTS, 3, np.nan)[None], False)),
     ("must be finite", lambda: direct.tile_order(changed(POINTS, 3, np.nan))),
     ("matrix must", lambda: direct.fill_upper_triangle(POINTS, 1, False, True, np.eye(120))),
     ("below 1e100", lambda: tree(changed(POINTS, 3, np.nan))),

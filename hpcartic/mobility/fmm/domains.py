@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcartic._core import fmm as core
-from hpcartic.arrays import Floats, Indices
+from hpcartic.arrays import Floats, Indices, unsort
 from hpcartic.errors import InputError
 from hpcartic.mobility.engine import Geometry
 from hpcartic.mobility.fmm.routes import Route
@@ -42,10 +42,10 @@ class Domain:
 
     def from_tree(self, rows: Floats) -> Floats:
         """Undo `to_tree`. Collective."""
-        rows = _unsort(rows, self.order)
+        rows = unsort(rows, self.order)
         if self.deal is not None:
             leaving, route = self.deal
-            rows = _unsort(route.back(rows), leaving)
+            rows = unsort(route.back(rows), leaving)
         return rows
 
 
@@ -82,7 +82,7 @@ def make_domain(
 
 def _wrap(points: Floats, geometry: Geometry, comm: Communicator) -> Floats:
     wrapped = points.copy()
-    reach = comm.max(np.abs(points).max(axis=0, initial=0))
+    reach = comm.max([np.abs(column).max(initial=0) for column in points.T])
     if reach.max() > _GREATEST_REACH * geometry.blob_radius:
         raise InputError(
             f"a position is more than {_GREATEST_REACH:g} blob radii from the origin, where double "
@@ -119,9 +119,3 @@ def _bisect(points: Floats, comm: Communicator) -> Indices:
 
     cut(sample[sample[:, 3] > 0], np.arange(len(points)), range(comm.size))
     return owners
-
-
-def _unsort(rows: Floats, order: Indices) -> Floats:
-    unsorted = np.empty_like(rows)
-    unsorted[order] = rows
-    return unsorted

@@ -112,7 +112,7 @@ class Product:
 
     def _single_rounding(self, loads: Floats, near_norms: Floats) -> Floats:
         """Estimate the near field's errors in single precision, from its terms and their sums."""
-        terms = self._comm.sum(np.einsum("i,ij,ij", self._crowding, loads, loads))
+        terms = self._comm.sum(np.sum(self._crowding @ loads**2))
         return np.maximum(_TERM_ERROR * math.sqrt(terms), _SUM_ERROR * near_norms)
 
     def _start_far(self, inputs: _Inputs, budget: Floats) -> Callable[[Floats], Floats]:
@@ -136,7 +136,8 @@ class Product:
 
     def _norms(self, rows: Floats) -> Floats:
         """Give the norms of velocities and of any spins. Each has a budget, so units drop out."""
-        norms = np.sqrt(self._comm.sum(np.einsum("ij,ij->j", rows, rows).reshape(-1, 3).sum(1)))
+        squares = np.ones(len(rows)) @ rows**2  # several times as fast as a sum along the axis
+        norms = np.sqrt(self._comm.sum(squares.reshape(-1, 3).sum(axis=1)))
         return np.maximum(norms, _NEGLIGIBLE * norms.max())
 
 

@@ -12,6 +12,8 @@ def leaf_size(tolerance: float) -> int:
 
 def max_ratio(tolerance: float) -> float:
     """Give the slowest convergence allowed, which the highest order must be able to make up for."""
+    if tolerance >= 1e-3:
+        return 0.58  # orders stay low, so it is the near field that costs
     return min(0.47, math.pow(1e-6 * tolerance, 1 / 40))
 
 

@@ -1,0 +1,79 @@
+// Products with K and C, and with their transposes.
+#include "solver/kinematics.hpp"
+
+#include "bindings/arrays.hpp"
+
+namespace hpcartic::bindings {
+namespace {
+
+using Velocities = Input<double, -1, 6>;
+using Owners = Input<std::int64_t, -1>;
+using Flags = Input<bool, -1>;
+using Jacobian = Input<double, -1, 2, 6>;
+using Ends = Input<std::int64_t, -1, 2>;
+
+solver::RigidRows rigid_rows(const Points& arms, const Owners& bodies, const Flags& is_torque,
+                             std::int64_t body_count) {
+  require_shape(bodies, "bodies", {rows(arms)});
+  require_shape(is_torque, "is_torque", {rows(arms)});
+  require(all_below(bodies, body_count), "a row names a body out of range");
+  return {rows_of<Vec3>(arms).data(), bodies.data(), is_torque.data(), rows(arms)};
+}
+
+solver::LinkRows link_rows(const Jacobian& jacobian, const Ends& bodies, std::int64_t body_count) {
+  require_shape(bodies, "bodies", {rows(jacobian), 2});
+  require(all_below(bodies, body_count), "a row names a body out of range");
+  return {jacobian.data(), bodies.data(), rows(jacobian)};
+}
+
+Result<double> no_loads(std::int64_t body_count) {
+  require(body_count >= 0, "the number of bodies must not be negative");
+  return zeros<double>({body_count, 6});
+}
+
+Result<double> rigid_motion(Points arms, Owners bodies, Flags is_torque, Velocities velocities) {
+  const auto matrix = rigid_rows(arms, bodies, is_torque, rows(velocities));
+  auto motions = zeros<double>({matrix.count, 3});
+  without_gil([&] {
+    solver::multiply(matrix, rows_of<Vec3>(velocities).data(), rows_of<Vec3>(motions).data());
+  });
+  return motions;
+}
+
+Result<double> resultants(Points arms, Owners bodies, Flags is_torque, Points loads,
+                          std::int64_t body_count) {
+  const auto matrix = rigid_rows(arms, bodies, is_torque, body_count);
+  require_shape(loads, "loads", {matrix.count, 3});
+  auto sums = no_loads(body_count);
+  without_gil([&] {
+    solver::add_transposed(matrix, rows_of<Vec3>(loads).data(), rows_of<Vec3>(sums).data());
+  });
+  return sums;
+}
+
+Result<double> link_rates(Jacobian jacobian, Ends bodies, Velocities velocities) {
+  const auto matrix = link_rows(jacobian, bodies, rows(velocities));
+  auto rates = zeros<double>({matrix.count});
+  without_gil([&] { solver::multiply(matrix, velocities.data(), rates.data()); });
+  return rates;
+}
+
+Result<double> link_forces(Jacobian jacobian, Ends bodies, Input<double, -1> multipliers,
+                           std::int64_t body_count) {
+  const auto matrix = link_rows(jacobian, bodies, body_count);
+  require_shape(multipliers, "multipliers", {matrix.count});
+  auto sums = no_loads(body_count);
+  without_gil([&] { solver::add_transposed(matrix, multipliers.data(), sums.data()); });
+  return sums;
+}
+
+}  // namespace
+
+void bind_kinematics(nb::module_ m) {
+  m.def("rigid_motion", &rigid_motion, "arms"_a, "bodies"_a, "is_torque"_a, "velocities"_a);
+  m.def("resultants", &resultants, "arms"_a, "bodies"_a, "is_torque"_a, "loads"_a, "body_count"_a);
+  m.def("link_rates", &link_rates, "jacobian"_a, "bodies"_a, "velocities"_a);
+  m.def("link_forces", &link_forces, "jacobian"_a, "bodies"_a, "multipliers"_a, "body_count"_a);
+}
+
+}  // namespace hpcartic::bindings

@@ -1,0 +1,45 @@
+#include "solver/kinematics.hpp"
+
+#include <initializer_list>
+
+namespace hpcartic::solver {
+
+void multiply(const RigidRows& rows, const Vec3* velocities, Vec3* motions) {
+  for (std::int64_t t = 0; t < rows.count; ++t) {
+    const Vec3 *velocity = velocities + 2 * rows.bodies[t], spin = velocity[1];
+    motions[t] = rows.is_torque[t] ? spin : *velocity + cross(spin, rows.arms[t]);
+  }
+}
+
+void add_transposed(const RigidRows& rows, const Vec3* loads, Vec3* resultants) {
+  for (std::int64_t t = 0; t < rows.count; ++t) {
+    Vec3 &force = resultants[2 * rows.bodies[t]], &torque = resultants[2 * rows.bodies[t] + 1];
+    if (rows.is_torque[t]) {
+      torque = torque + loads[t];
+    } else {
+      force = force + loads[t];
+      torque = torque + cross(rows.arms[t], loads[t]);
+    }
+  }
+}
+
+void multiply(const LinkRows& rows, const double* velocities, double* rates) {
+  for (std::int64_t row = 0; row < rows.count; ++row) {
+    double rate = 0;
+    for (const std::int64_t end : {2 * row, 2 * row + 1}) {
+      const double* velocity = velocities + 6 * rows.bodies[end];
+      for (int c = 0; c < 6; ++c) rate += rows.entries[6 * end + c] * velocity[c];
+    }
+    rates[row] = rate;
+  }
+}
+
+void add_transposed(const LinkRows& rows, const double* multipliers, double* resultants) {
+  for (std::int64_t end = 0; end < 2 * rows.count; ++end) {
+    double* resultant = resultants + 6 * rows.bodies[end];
+    const double multiplier = multipliers[end / 2];
+    for (int c = 0; c < 6; ++c) resultant[c] += rows.entries[6 * end + c] * multiplier;
+  }
+}
+
+}  // namespace hpcartic::solver

@@ -1,0 +1,32 @@
+// Products with the sparse matrices that act on the bodies' velocities, (bodies, 6): K, which moves
+// the blobs, and C, which gives the rates of the constraints.
+#pragma once
+
+#include <cstdint>
+
+#include "geometry/vec3.hpp"
+
+namespace hpcartic::solver {
+
+// For each triple of K's rows: the velocity at an arm, or if it is a torque's, the spin.
+struct RigidRows {
+  const Vec3* arms;
+  const std::int64_t* bodies;
+  const bool* is_torque;
+  std::int64_t count;
+};
+
+struct LinkRows {
+  const double* entries;       // (count, 2, 6)
+  const std::int64_t* bodies;  // (count, 2)
+  std::int64_t count;
+};
+
+void multiply(const RigidRows& rows, const Vec3* velocities, Vec3* motions);
+void multiply(const LinkRows& rows, const double* velocities, double* rates);
+
+// These add to the bodies' forces and torques.
+void add_transposed(const RigidRows& rows, const Vec3* loads, Vec3* resultants);
+void add_transposed(const LinkRows& rows, const double* multipliers, double* resultants);
+
+}  // namespace hpcartic::solver

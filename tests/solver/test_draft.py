@@ -1,0 +1,71 @@
+"""Drafts by rough products, against the direct sum. Run as a script, this is what ranks do."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from hpcartic.model.problem import Fluid
+from hpcartic.parallel.communicator import Communicator
+from hpcartic.simulation import Simulation
+from tests import systems
+from tests.systems import RADIUS, flat, problem, relative_error, scattered
+
+
+def jolts(configuration, loads):
+    """Give each body a new force at every step, so that no warm start is any good."""
+    phases = np.outer(configuration.layout.body_ids + 1, [1, 2, 3]) * (1 + 1e3 * configuration.time)
+    loads.body[:, :3] += 10 * np.sin(phases**2)
+
+
+def third_step(engine, tolerance, comm, forces=(jolts,), **solver):
+    places = 2.0 * np.indices((7, 7, 3)).reshape(3, -1).T + [0, 0, 3]
+    population = scattered(systems.swimmer(), places, loaded=False)
+    fluid = Fluid(RADIUS, 0.7, True)
+    case = problem(population, fluid=fluid, step=1e-3, engine=engine, tolerance=tolerance, **solver)
+    simulation = Simulation(case, comm, forces)
+    simulation.step()
+    simulation.step()
+    return simulation
+
+
+def has_drafted(simulation):
+    """A draft takes one product for a residual of its own."""
+    report = simulation.solve()
+    return report.products == report.iterations + 2
+
+
+def check_draft(comm, tolerance, krylov="auto"):
+    simulation = third_step("fmm", tolerance, comm, krylov=krylov)
+    assert has_drafted(simulation)
+    found, expected = simulation.frame(), third_step("direct", 1e-11, comm).frame()
+    if comm.is_root:
+        assert relative_error(flat(found, "velocities"), flat(expected, "velocities")) < tolerance
+
+
+@pytest.mark.parametrize(("tolerance", "krylov"), [(1e-5, "scipy"), (1e-8, "auto")])
+def test_a_draft_costs_no_accuracy(tolerance, krylov):
+    check_draft(Communicator(), tolerance, krylov)
+
+
+def test_ranks_draft_together(mpiexec):
+    assert mpiexec(2, "-m", "mpi4py", __file__).stdout.count("passed") == 2
+
+
+def test_there_is_no_draft_where_it_would_not_pay():
+    assert not has_drafted(third_step("fmm", 1e-6, Communicator(), forces=()))
+    assert not has_drafted(third_step("direct", 1e-6, Communicator()))
+
+
+def test_a_drafted_solve_is_repeated_exactly_after_a_restart():
+    simulation = third_step("fmm", 1e-6, Communicator())
+    again = Simulation(simulation.problem, forces=(jolts,), snapshot=simulation.snapshot())
+    assert has_drafted(again)
+    assert np.array_equal(flat(again.frame(), "velocities"), flat(simulation.frame(), "velocities"))
+
+
+if __name__ == "__main__":
+    from hpcartic.parallel.runtime import world
+
+    check_draft(world(), 1e-6)
+    sys.stdout.write("passed\n")
