@@ -70,7 +70,8 @@ def measure_product(product: Product, stkfmm: Path | None, fmm3d: bool) -> Itera
     if stkfmm is not None:
         yield _best([_isolated(_time_stkfmm, sample, stkfmm, n) for n in product.leaf_sizes])
     if fmm3d and not product.wall:
-        yield _best([_isolated(_time_fmm3d, sample, eps) for eps in (1e-5, 1e-6)])
+        loose = _isolated(_time_fmm3d, sample, 1e-5)
+        yield loose if loose.error <= TOLERANCE else _isolated(_time_fmm3d, sample, 1e-6)
 
 
 def _best(attempts: list[Measurement]) -> Measurement:
@@ -176,9 +177,9 @@ def _time_fmm3d(sample: Sample, eps: float) -> Measurement:
     import fmm3dpy
 
     positions, forces = sample.positions, sample.forces
-    seconds, result = best_time(
-        lambda: fmm3dpy.stfmm3d(eps=eps, sources=positions.T, stoklet=forces.T, ifppreg=1)
-    )
+    start = time.perf_counter()  # it keeps nothing between calls, so one is enough
+    result = fmm3dpy.stfmm3d(eps=eps, sources=positions.T, stoklet=forces.T, ifppreg=1)
+    seconds = time.perf_counter() - start
     checked = sample.checked[:100]
     truth = np.empty((len(checked), 3))
     for row, blob in enumerate(checked):

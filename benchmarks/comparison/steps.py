@@ -106,13 +106,14 @@ def _time_peer(case: Path, peer: Peer, truth: Floats) -> Measurement:
     command = [peer.python, "-c", _PEER_LAUNCHER, script, "--input-file", case.name]
     output = _run(command, case.parent, PYTHONPATH=f"{script.parent}{os.pathsep}{peer.folder}")
     clock = [float(time) for time in re.findall(r"wallclock time = +(\S+)", output)]
+    seconds = np.diff(clock)[1:]
     report = case.with_name("run.info").read_text()
     iterations = int(re.findall(r"deterministic_iterations_count = (\d+)", report)[0])
     return Measurement(
         "RigidMultiblobsWall",
-        float(np.mean(np.diff(clock)[1:])),
+        float(np.mean(seconds)),
         relative_error(np.loadtxt(case.with_name("velocities.txt")), truth),
         float(re.findall(r"peak memory = (\d+)", output)[0]),
         f"{options[blocks]} blocks, {iterations / peer.steps:.1f} iterations, "
-        f"steps 2 to {peer.steps}",
+        f"steps 2 to {peer.steps}, step 2 alone {seconds[0]:.3g} s",
     )

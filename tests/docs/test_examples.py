@@ -1,4 +1,4 @@
-"""The examples of the manual's pages on Python and on results, run as they are written.
+"""The manual's examples, run as they are written.
 
 A block whose first line is a comment such as `# case.toml` is saved under that name. Other blocks
 of Python are run, and so is each line of a block of shell.
@@ -18,12 +18,21 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 FILE_NAME = re.compile(r"# (\w+\.(?:py|toml))\n")
 
 
-@pytest.mark.parametrize("pages", [["tutorial.md", "results.md"], ["python.md"]], ids="+".join)
+# The pages of a group run in one folder, in this order.
+GROUPS = [
+    ["tutorial.md", "results.md"],
+    ["python.md"],
+    ["running.md", "file-formats.md", "mobility.md"],
+]
+
+
+@pytest.mark.parametrize("pages", GROUPS, ids="+".join)
 def test_the_examples_run(pages, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
+    Path("inputs").symlink_to(DOCS.parent / "inputs")
     for page in pages:
         namespace, blocks = {}, BLOCK.findall((DOCS / page).read_text(encoding="utf-8"))
-        assert len(blocks) > 3
+        assert blocks
         for language, text in blocks:
             if name := FILE_NAME.match(text):
                 Path(name[1]).write_text(text)
@@ -31,7 +40,7 @@ def test_the_examples_run(pages, tmp_path, monkeypatch, request):
                 exec(compile(text, page, "exec"), namespace)
             elif language == "sh":
                 for line in text.splitlines():
-                    run_line(shlex.split(line), request)
+                    run_line(shlex.split(line, comments=True), request)
 
 
 def run_line(words, request):
