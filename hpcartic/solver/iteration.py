@@ -43,6 +43,10 @@ def product_tolerance(solver_tolerance: float) -> float:
     return float(np.clip(_FIRST_SHARE * solver_tolerance, _TIGHTEST_PRODUCT, 1e-3))
 
 
+def _is_wild(residual: float, rhs: float, flow: float) -> bool:
+    return residual > max(_WILD_RESIDUAL * rhs, 0.5 * flow)
+
+
 class Iteration:
     """One solve. Every method is collective.
 
@@ -80,7 +84,7 @@ class Iteration:
 
     def wants_draft(self, guess: Floats, expected_residual: float) -> bool:
         """Tell whether a guess is so poor that rough products can improve it a lot."""
-        if self._settings.tolerance > 0.1 * ROUGH_TOLERANCE:
+        if self._settings.tolerance > 0.1 * ROUGH_TOLERANCE or self._settings.engine == "direct":
             return False
         (flow,) = self._norms(self._system.blob_flow(guess))
         return expected_residual > _WORTHWHILE_GAIN * _ROUGH_ERROR * flow
@@ -94,21 +98,21 @@ class Iteration:
         self._rough = rough
         image, flow = self._multiply(guess, ROUGH_TOLERANCE)
         residual = self.rhs - image
-        start, flow_size = self._norms(residual, flow)
+        size, flow_size, start = self._norms(self.rhs, flow, residual)
+        if _is_wild(start, size, flow_size):
+            return self.precondition(self.rhs)
         norms, target = [start], _ROUGH_ERROR * flow_size
 
         def matrix(vector: Floats) -> Floats:
-            allowed = _DRAFT_SHARE * target / norms[-1]
-            return self._multiply(
-                vector, np.clip(allowed, ROUGH_TOLERANCE, _LOOSEST_DRAFT_PRODUCT)
-            )[0]
+            allowed = min(_DRAFT_SHARE * target / norms[-1], _LOOSEST_DRAFT_PRODUCT)
+            return self._multiply(vector, max(allowed, ROUGH_TOLERANCE))[0]
 
         correction, _ = krylov.solve(
             matrix,
             self.precondition,
             residual,
             target=target,
-            max_iterations=min(_DRAFT_ITERATIONS, self._settings.max_iterations // 4 + 1),
+            max_iterations=min(_DRAFT_ITERATIONS, self._settings.max_iterations),
             monitor=norms.append,
         )
         self._draft_norms = norms[:-1]
@@ -127,7 +131,7 @@ class Iteration:
         bodies = self._system.unknowns.bodies
         speeds = flow / np.sqrt(np.bincount(bodies)[bodies])[:, None]
         size, speed, flow_size, start = self._norms(self.rhs, speeds, flow, residual)
-        if is_warm and start > max(_WILD_RESIDUAL * size, 0.5 * flow_size):
+        if is_warm and _is_wild(start, size, flow_size):
             return self.run(krylov, self.precondition(self.rhs), is_warm=False)
         if self._preconditioner is not None:
             # What links and obstacles bear moves nothing, and must not hide what does.
@@ -153,6 +157,7 @@ class Iteration:
     def _correction(self, krylov: Krylov, residual: Floats, scale: float, start: float) -> Floats:
         tolerance, norms = self._settings.tolerance, [start]
         target = _GMRES_SHARE * tolerance
+        spent = len(self.residuals) - 1 - len(self._draft_norms)  # a draft never fails a solve
 
         def matrix(vector: Floats) -> Floats:
             # A Krylov vector's weight in the solution is about the residual at its birth, so its
@@ -167,7 +172,7 @@ class Iteration:
             self.precondition,
             residual,
             target=target * scale,
-            max_iterations=max(self._settings.max_iterations + 1 - len(self.residuals), 1),
+            max_iterations=max(self._settings.max_iterations - spent, 1),
             monitor=lambda norm: norms.append(norm / scale),
         )
         self.residuals += norms[1:]

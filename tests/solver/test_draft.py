@@ -57,6 +57,16 @@ def test_there_is_no_draft_where_it_would_not_pay():
     assert not has_drafted(third_step("direct", 1e-6, Communicator()))
 
 
+def test_a_wild_guess_is_dropped_and_not_drafted():
+    simulation = third_step("fmm", 1e-6, Communicator())
+    snapshot = simulation.snapshot()
+    snapshot.populations[0]["disturbances"] = 1e9 * snapshot.populations[0]["disturbances"]
+    report = Simulation(simulation.problem, forces=(jolts,), snapshot=snapshot).solve()
+    del snapshot.populations[0]["disturbances"]
+    cold = Simulation(simulation.problem, forces=(jolts,), snapshot=snapshot).solve()
+    assert report.products == cold.products + 1
+
+
 def test_a_drafted_solve_is_repeated_exactly_after_a_restart():
     simulation = third_step("fmm", 1e-6, Communicator())
     again = Simulation(simulation.problem, forces=(jolts,), snapshot=simulation.snapshot())
