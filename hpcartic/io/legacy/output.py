@@ -12,6 +12,7 @@ from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
 from hpcartic.io import atomic
 from hpcartic.io.case.schema import Case, LegacyKeys
+from hpcartic.io.text import warn
 from hpcartic.io.text_tables import format_table
 from hpcartic.model.problem import Problem
 
@@ -69,7 +70,7 @@ class LegacyOutput:
         if self._keys.problem is not None:
             paths = static_paths(self._keys, self._prefix)
         elif self._one_file:
-            paths = self._configs
+            paths = [path for path in self._configs if not self._is_prelude(path)]
         else:  # the frames up to a first step above 0 are the run's input
             paths = self._frames_after(self._first_step or -1)
         return [path for path in paths if path.exists()]
@@ -81,6 +82,9 @@ class LegacyOutput:
             kept = [] if resume_after is None else self._indexed_up_to(resume_after)
             if resume_after is None:
                 stale = self.existing()
+                for path in filter(self._is_prelude, self._configs):
+                    warn(f"{path} is begun anew; the old one is kept as {self._aside(path).name}")
+                    path.rename(self._aside(path))
             elif self._one_file:
                 stale = []
                 self._cut_configs(kept)
@@ -142,6 +146,14 @@ class LegacyOutput:
             partial.write_text(text, encoding="utf-8")
             partial.replace(path)
         self._unsynced.add(path)
+
+    def _aside(self, config: Path) -> Path:
+        return Path(f"{config}.before-{self._first_step}")
+
+    def _is_prelude(self, config: Path) -> bool:
+        """Tell whether a `.config` file holds the frames that lead up to a first step above 0."""
+        goes_on = self._one_file and self._first_step > 0 and self._keys.problem is None
+        return goes_on and config.exists() and not self._aside(config).exists()
 
     def _frames_after(self, step: int) -> list[Path]:
         start = named(self._prefix, "")

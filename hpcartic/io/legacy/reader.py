@@ -57,6 +57,10 @@ def _document(options: Options) -> Table:
 
 def _fluid(options: Options, scheme: Scheme) -> Table:
     period = [max(side, 0.0) for side in options.numbers("periodic_length", 3)]
+    wall = _has_wall(options, scheme)
+    if period[2] if wall else any(period) and not all(period):
+        mend = "above a wall, make the third 0" if wall else "with no wall, give all three or none"
+        raise options.refusal("periodic_length", f"these periods are not supported; {mend}")
     if any(period):
         theirs = "none in this scheme" if scheme.dense else "only the nearest ones"
         options.warn(
@@ -67,7 +71,7 @@ def _fluid(options: Options, scheme: Scheme) -> Table:
     return {
         "viscosity": options.positive("eta"),
         "blob_radius": options.positive("blob_radius"),
-        "wall": _has_wall(options, scheme),
+        "wall": wall,
         "period": period,
         "in_plane": _in_plane(options, scheme) and _all_are_free(options),
     }

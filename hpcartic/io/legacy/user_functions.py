@@ -1,6 +1,7 @@
 """The Python files with which users patch the original. They are parsed here, and never run."""
 
 import ast
+import re
 import warnings
 import zlib
 from pathlib import Path
@@ -75,12 +76,14 @@ def _unread_input(options: Options, scheme: Scheme) -> str | None:
 
 def _replaced_functions(path: Path) -> set[str]:
     """Find the assignments such as `multi_bodies_functions.name = ...` outside functions."""
+    text = read_text(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            pending: list[ast.AST] = [ast.parse(read_text(path))]
+            pending: list[ast.AST] = [ast.parse(text)]
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        return set()
+        # Written for another Python, perhaps. Any line that looks like such an assignment counts.
+        return set(re.findall(r"^[ \t]*[\w.]+\.(\w+)[ \t]*=(?!=)", text, re.MULTILINE))
     names = set()
     while pending:
         node = pending.pop()

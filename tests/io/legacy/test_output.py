@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hpcartic.errors import InputError
+from hpcartic.errors import InputError, InputWarning
 from hpcartic.io.case import build_problem, load_case
 from hpcartic.io.legacy.output import LegacyOutput
 from tests.io.legacy.projects import FREE, POST, write_project
@@ -82,6 +82,22 @@ def test_frames_up_to_a_later_initial_step_are_left_alone(writer, tmp_path):
     second.start()
     write_steps(second, range(2, 5))
     assert saved_steps(tmp_path) == [0, 1, 2, 3, 4]
+
+
+def test_one_file_from_before_a_later_initial_step_is_set_aside(writer, tmp_path):
+    for layout in LAYOUTS:  # the poses of the initial step come from a file of their own
+        first = writer("output_name=out/run", f"save_clones={layout}")
+        first.start()
+        write_steps(first, range(3))
+    earlier = (tmp_path / "out/run.free.config").read_text()
+    second = writer("output_name=out/run", "save_clones=one_file", "initial_step=2")
+    assert second.existing() == []
+    with pytest.warns(InputWarning, match="kept as"):
+        second.start()
+    write_steps(second, [2])
+    assert len(second.existing()) == 2
+    second.start()
+    assert (tmp_path / "out/run.free.config.before-2").read_text() == earlier
 
 
 def test_a_file_that_was_cut_is_not_continued(writer, tmp_path):

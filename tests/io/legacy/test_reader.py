@@ -138,6 +138,7 @@ ACTIVE = "2\n1\n0 1 2 0 0 -2 0 0 2 sin(3*t) 0 -2 0 0 0 {} 0 0 0 0\n"
     [
         ("scheme stochastic_Slip_Trapz", {}, "line 3: scheme: stochastic_Slip_Trapz.*Brownian"),
         ("scheme Fixman\nkT 0.1", {}, "Fixman with kT = 0.1 is Brownian"),
+        ("periodic_length 20 20 20", {}, "periodic_length: .* above a wall, make the third 0"),
         ("mobility_vector_prod_implementation radii_numba", {}, "per-blob radii"),
         ("mobility_vector_prod_implementation numba_free_surface", {}, "free surface"),
         ("structure body.vertex post.clones a.Laplace", {}, "a.Laplace makes the body phoretic"),
@@ -207,6 +208,14 @@ def test_user_functions_are_not_run_and_are_refused_where_they_count(load, tmp_p
     with pytest.warns(InputWarning, match="is not run, although"):
         load(relying, "ignore_user_defined_functions=true")
     assert not (tmp_path / "ran").exists()
+
+
+def test_user_functions_that_cannot_be_parsed_still_count(load, tmp_path):
+    (tmp_path / "user_defined_functions.py").write_text(
+        "print 'Python 2'\nmulti_bodies_functions.bodies_external_force_torque = mine\n"
+    )
+    with pytest.raises(InputError, match="it replaces bodies_external_force_torque"):
+        load(FREE)
 
 
 def test_an_edited_copy_of_the_originals_force_laws_counts_as_user_functions(load, tmp_path):
