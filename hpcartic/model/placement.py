@@ -89,7 +89,7 @@ def scatter(
             )
         trials = propose(max(count - len(frames), _SMALLEST_BATCH))
         blobs = trials[:, None, :3] + template @ rotations.matrices(trials[:, 3:]).swapaxes(1, 2)
-        free = np.isinf(tree.query(blobs, distance_upper_bound=reach)[0]).all(axis=1)
+        free = _misses(tree, blobs, reach)
         if fluid.wall:
             free &= blobs[..., 2].min(axis=1) >= fluid.blob_radius + gap
         for other in present:
@@ -115,7 +115,24 @@ def _tree(points: Floats, period: Floats) -> KDTree:
 
 
 def _clear_of_earlier(blobs: Floats, reach: float, period: Floats) -> Flags:
-    """Tell which copies (copies, blobs, 3) touch neither their own images nor one kept before."""
+    """Tell which copies (copies, blobs, 3) touch neither their own images nor one kept before.
+
+    They are taken in growing groups, since in a box far too small all pairs could not be listed.
+    """
+    clear, first = np.zeros(len(blobs), dtype=bool), 0
+    while first < len(blobs):
+        group = np.arange(first, min(2 * first + 8, len(blobs)))
+        first = int(group[-1]) + 1
+        group = group[_misses(_tree(blobs[clear].reshape(-1, 3), period), blobs[group], reach)]
+        clear[group] = _clear_within(blobs[group], reach, period)
+    return clear
+
+
+def _misses(tree: KDTree, blobs: Floats, reach: float) -> Flags:
+    return np.isinf(tree.query(blobs, distance_upper_bound=reach)[0]).all(axis=1)
+
+
+def _clear_within(blobs: Floats, reach: float, period: Floats) -> Flags:
     points = blobs.reshape(-1, 3)
     pairs = _tree(points, period).query_pairs(reach, output_type="ndarray")
     owners = pairs // blobs.shape[1]

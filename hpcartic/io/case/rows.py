@@ -13,7 +13,7 @@ from hpcartic.arrays import Flags, Floats
 from hpcartic.errors import InputError
 from hpcartic.io import text_tables
 from hpcartic.io.case.keys import LARGEST
-from hpcartic.io.text import find_file, shown
+from hpcartic.io.text import find_file, shown, warn
 
 # Checks a table and brings it to its stored form. Its second argument names a row for a message.
 Finish = Callable[[Floats, Callable[[int], str]], Floats]
@@ -53,6 +53,7 @@ def finish_blobs(rows: Floats, where: Callable[[int], str]) -> Floats:
     if rows.shape[1] > 3:
         cause = "per-blob radii are not supported; leave out the fourth column"
         _refuse(rows[:, 3] != rows[0, 3], where, cause)
+        warn(f"{where(0)}: the fourth column is ignored; every blob's radius is fluid.blob_radius")
     return finish_numbers(np.ascontiguousarray(rows[:, :3]), where)
 
 
