@@ -195,7 +195,9 @@ def test_a_signal_stops_the_run_at_a_checkpoint(tmp_path, number):
 
 def test_a_spent_budget_still_allows_one_step(tmp_path, monkeypatch):
     assert run(small_case(7), tmp_path, wall_time=0)["reason"] == "the wall-time limit"
-    monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time())))
+    monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time()) + 600))
+    monkeypatch.setattr("hpcartic.run.wall_time._RESERVE_SECONDS", 600.0)
+    monkeypatch.setattr("hpcartic.run.wall_time._RESERVE_SHARE", 1.0)
     assert run(small_case(7), tmp_path, resume=True)["step"] == 2
     assert checkpoint_steps(tmp_path) == [1, 2]
 
