@@ -141,10 +141,10 @@ class PetscGmres:
 
     def _refusal(self, error: Exception, hint: str = "") -> Exception:
         detail = str(error).strip().splitlines()[-1].partition("] ")[2]
-        return _bad_options(f"PETSc refuses PETSC_OPTIONS: {detail}{hint}", self._ranks)
+        return _fault_of_a_rank(f"PETSc refuses PETSC_OPTIONS: {detail}{hint}", self._ranks)
 
 
-def _bad_options(message: str, ranks: int) -> Exception:
+def _fault_of_a_rank(message: str, ranks: int) -> Exception:
     """PETSc may fail on one rank alone: only the first opens a viewer's file, for example."""
     return InputError(message) if ranks == 1 else OneRankError(message)
 
@@ -178,15 +178,21 @@ def _start_petsc(comm: Communicator) -> Any:
 
 
 def _initialise(comm: Communicator) -> None:
-    import petsc4py
-
     ranks = comm.mpi
     if ranks is None and running_world() is not None:
         ranks = sys.modules["mpi4py.MPI"].COMM_SELF
     try:
+        import petsc4py
+
         with starting_alone() if ranks is None else nullcontext():
             # Signals stay with the run, which answers them with a checkpoint.
             petsc4py.init(["hpcartic", "-no_signal_handler"], comm=ranks)
+    except ImportError as error:
+        message = (
+            f"petsc4py cannot load ({error}); load the PETSc module that it was built with, or on "
+            'one rank set solver.krylov = "scipy"'
+        )
+        raise _fault_of_a_rank(message, comm.size) from None
     except RuntimeError as error:  # `PETSc.Error`, which cannot be named before the start
         message = f"PETSc cannot start ({error}); check PETSC_OPTIONS and the files that it names"
-        raise _bad_options(message, comm.size) from None
+        raise _fault_of_a_rank(message, comm.size) from None
