@@ -43,11 +43,11 @@ class _Reading:
 
 
 class Accounts:
-    """The steps of a whole run, and the costs of this session of it.
+    """The steps of a whole run, and its costs since it was last started or resumed.
 
     Args:
-        began: `perf_counter` at the start of the session. The time since then was set-up.
-        history: That of the checkpoint that the session starts from.
+        began: `perf_counter` at that start. The time since then was set-up.
+        history: That of the checkpoint that the run goes on from.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class Accounts:
             self._after_first = self._after_last
 
     def history(self) -> dict[str, NDArray[Any]]:
-        """Give arrays with an entry for each step, those of earlier sessions included."""
+        """Give arrays with an entry for each step, those before a resumption included."""
         return {name: np.array(self._history[name], dtype) for name, dtype in _HISTORY.items()}
 
     def summary(self, status: str, reason: str = "") -> Summary:

@@ -35,7 +35,7 @@ _LOADS_PER_FLOW, _LOADS_ROUND_OFF = 10.0, 1e-11
 ROUGH_TOLERANCE, _ROUGH_ERROR = 1e-3, 3e-4
 _DRAFT_SHARE, _LOOSEST_DRAFT_PRODUCT = 2.0, 3e-2
 _DRAFT_ITERATIONS = 25
-_WORTHWHILE_GAIN = 100.0
+_WORTHWHILE_GAIN = 100.0  # a draft that cuts the residual by less does not repay its set-up
 
 
 def product_tolerance(solver_tolerance: float) -> float:
