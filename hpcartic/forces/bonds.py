@@ -6,7 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
-from hpcartic.arrays import Indices, sum_rows
+from hpcartic.arrays import Floats, Indices, sum_rows
 from hpcartic.errors import InputError
 from hpcartic.forces.central import central_forces, energy_in
 from hpcartic.forces.interaction import Interaction
@@ -14,7 +14,7 @@ from hpcartic.forces.pair_checks import find_population
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.rows import PairRows
 from hpcartic.keys.values import Name, NonNegative, Positive
-from hpcartic.messages import located
+from hpcartic.messages import located, warn
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.moments import moments
@@ -26,6 +26,7 @@ class Bonds(Interaction):
 
     Attributes:
         pairs: `first second`: two bodies, numbered from 0 by population, then copy, then body.
+            Further columns `stiffness` and `length` give each bond its own.
         population: That within which they are numbered; by default, the whole case.
         stiffness, length: Those of the energy stiffness (r - length)^2 / 2.
         energy: In their place, any energy in the distance `r` and the time `t`.
@@ -41,26 +42,50 @@ class Bonds(Interaction):
 
     @model_validator(mode="after")
     def _has_one_law(self) -> Self:
+        if self.pairs.shape[1] > 2 and self.energy is None:
+            return self._with_own_springs()
         given = [value is not None for value in (self.stiffness, self.length, self.energy)]
         if given not in ([True, True, False], [False, False, True]):
             raise InputError("give either both 'stiffness' and 'length', or an 'energy'")
+        if self.pairs.shape[1] > 2:
+            warn("bonds: 'energy' is used, and not the stiffness or length that 'pairs' holds")
+            return self.model_copy(update={"pairs": self.pairs[:, :2].copy()})
         return self
+
+    def _with_own_springs(self) -> Self:
+        """Fill the column that `pairs` lacks from its key, so that the rows alone hold the law."""
+        pairs = self.pairs.copy()
+        for column, key, value in ((2, "stiffness", self.stiffness), (3, "length", self.length)):
+            is_absent = np.isnan(pairs[:, column])
+            if value is None and is_absent.any():
+                raise InputError(f"give the key '{key}', or a column of that name in 'pairs'")
+            if value is not None and not is_absent.any():
+                warn(f"bonds: each has its {key} from 'pairs', and the key '{key}' is not used")
+            pairs[is_absent, column] = value
+        return self.model_copy(update={"pairs": pairs, "stiffness": None, "length": None})
+
+    def _law(self, bonds: Indices) -> tuple[str, dict[str, Floats]]:
+        """Give the energy, and the values of its variables for some bonds."""
+        if self.pairs.shape[1] == 2:
+            return self.energy or f"{self.stiffness!r}*(r - {self.length!r})**2/2", {}
+        return "k*(r - l)**2/2", {"k": self.pairs[bonds, 2], "l": self.pairs[bonds, 3]}
 
     def check_bodies(self, populations: Sequence[Population], fluid: Fluid, ranks: int) -> None:
         side = min(filter(None, fluid.period), default=np.inf)
-        if self.length is not None and self.length >= side / 2:
+        longest = self.pairs[:, 3:].max(initial=self.length or 0.0)
+        if longest >= side / 2:
             raise InputError(
-                f"a bond joins the nearest images, so its length, {self.length:g}, must be below "
+                f"a bond joins the nearest images, so its length, {longest:g}, must be below "
                 f"half the period, {side:g}"
             )
         if self.population is not None:
             with located("population"):
                 populations = [find_population(self.population, populations)]
         count = sum(population.body_count for population in populations)
-        if self.pairs.max() >= count:
-            row = int(self.pairs.max(axis=1).argmax())
+        if (last := self.pairs[:, :2].max(axis=1)).max() >= count:
+            row = int(last.argmax())
             raise InputError(
-                f"pairs: row {row}: there is no body {self.pairs.max():.0f}; those of "
+                f"pairs: row {row}: there is no body {last[row]:.0f}; those of "
                 f"{self.population or 'the case'} are numbered 0 to {count - 1}"
             )
 
@@ -75,10 +100,10 @@ class Bonds(Interaction):
         points[own] = configuration.poses[bodies, :3]
         points = layout.comm.sum(points)
         separations = layout.fluid.boundary.nearest_images(points[own] - points[own ^ 1])
-        energy = self.energy or f"{self.stiffness!r}*(r - {self.length!r})**2/2"
+        energy, values = self._law(own // 2)
         with layout.comm.together():
             key = "interactions.bonds.energy"
-            forces = central_forces(key, energy, separations, {"t": configuration.time})
+            forces = central_forces(key, energy, separations, {"t": configuration.time, **values})
         terms.body_loads[:, :3] += sum_rows(forces, bodies, layout.body_count)
         if terms.virials is not None:
             terms.virials[...] += sum_rows(moments(forces, separations), bodies, layout.body_count)
@@ -87,4 +112,4 @@ class Bonds(Interaction):
         """Give the bodies' numbers in the whole problem, the two of each bond in turn."""
         names = [population.name for population in populations]
         earlier = populations[: names.index(self.population) if self.population else 0]
-        return self.pairs.ravel().astype(np.int64) + sum(p.body_count for p in earlier)
+        return self.pairs[:, :2].ravel().astype(np.int64) + sum(p.body_count for p in earlier)

@@ -79,11 +79,13 @@ def finish_indices(rows: Floats, where: Callable[[int], str]) -> Floats:
 
 
 def finish_pairs(rows: Floats, where: Callable[[int], str]) -> Floats:
-    """Refuse what is not the numbers of two different bodies."""
+    """Refuse what is not the numbers of two different bodies, and perhaps a spring's constants."""
     if len(rows) == 0:
         raise InputError("expected at least one pair of bodies")
-    finish_indices(rows, where)
+    finish_indices(rows[:, :2], where)
     _refuse(rows[:, 0] == rows[:, 1], where, "a body cannot be paired with itself")
+    is_bad = (rows[:, 2:] < 0) | (rows[:, 2:] > LARGEST)
+    _refuse(is_bad.any(axis=1), where, f"expected a stiffness and a length from 0 to {LARGEST:g}")
     return rows
 
 
@@ -107,7 +109,7 @@ def _rows(layout: columns.Layout, finish: Finish, widths: tuple[int, ...]) -> Pl
         except ValueError:
             rows = np.array([[None]])
         if rows.dtype.kind not in "iufU" or rows.shape[-1] not in widths:
-            names = ", ".join(layout.names[: max(widths)])
+            names = ", ".join([*layout.names, *layout.extras][: max(widths)])
             raise InputError(
                 f"expected a file's name or a list of rows [{names}], not {shown(value)}"
             )
@@ -124,6 +126,6 @@ SlipRows = Annotated[Floats, _rows(columns.SLIP, finish_numbers, (3,))]
 PoseRows = Annotated[Floats, _rows(columns.PLACES, finish_poses, (3, 7))]
 LoadRows = Annotated[Floats, _rows(columns.LOADS, finish_numbers, (6,))]
 VelocityRows = Annotated[Floats, _rows(columns.VELOCITIES, finish_numbers, (6,))]
-PairRows = Annotated[Floats, _rows(columns.PAIRS, finish_pairs, (2,))]
+PairRows = Annotated[Floats, _rows(columns.PAIRS, finish_pairs, (2, 4))]
 PointRows = Annotated[Floats, _rows(columns.POINTS, finish_numbers, (3,))]
 TriangleRows = Annotated[Floats, _rows(columns.TRIANGLES, finish_indices, (3,))]

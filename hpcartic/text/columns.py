@@ -1,8 +1,9 @@
 """What the columns of a table hold, and the names that people and programs give them."""
 
+import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from hpcartic.errors import InputError
@@ -18,16 +19,20 @@ class Layout:
         widths: How many numbers a row may have.
         optional: The columns after those, of which a table has all or none.
         surplus_rows: Whether rows past the count are left out, rather than refused.
+        extras: Further columns, each of which is read only where a header names it.
+        of_indices: Whether the columns number things, so that 0, 1, 2... is a likely row.
     """
 
     columns: str
     widths: tuple[int, ...]
     optional: str = ""
     surplus_rows: bool = False
+    extras: tuple[str, ...] = ()
+    of_indices: bool = False
 
     @property
     def names(self) -> list[str]:
-        """Name every column."""
+        """Name every column but the extras."""
         return f"{self.columns} {self.optional}".split()
 
     def spelled(self, width: int) -> str:
@@ -40,9 +45,9 @@ SLIP = Layout("ux uy uz", (3,))
 POSES = Layout("x y z s px py pz", (7,), surplus_rows=True)
 PLACES = Layout("x y z", (7, 3), "s px py pz", surplus_rows=True)
 LOADS = Layout("fx fy fz tx ty tz", (6,))
-PAIRS = Layout("first second", (2,))
+PAIRS = Layout("first second", (2,), extras=("stiffness", "length"), of_indices=True)
 POINTS = Layout("x y z", (3,))
-TRIANGLES = Layout("first second third", (3,))
+TRIANGLES = Layout("first second third", (3,), of_indices=True)
 VELOCITIES = Layout("ux uy uz wx wy wz", (6,))
 
 
@@ -69,6 +74,8 @@ _SPELLINGS = {
     "first": ["body1", "bodya", "bodyi"],
     "second": ["body2", "bodyb", "bodyj"],
     "third": [],
+    "stiffness": ["stiffness", "springconstant", "kspring", "kbond"],
+    "length": ["length", "restlength", "bondlength", "naturallength"],
     "s": [
         *("scalar", "real", "q0", "e0"),
         *(stem + part for stem in _QUATERNION.split() for part in ("s", "w", "r", "scalar")),
@@ -83,9 +90,11 @@ _SPELLINGS = {
 _LOOSE_SPELLINGS = {
     **_vector("x y z", "p t", "x0 y0 z0", "x1 x2 x3"),
     "radius": ["r", "a"],
-    "first": ["first", "i"],
-    "second": ["second", "j"],
+    "first": ["first", "i", "source", "from"],
+    "second": ["second", "j", "target", "to"],
     "third": ["third", "k"],
+    "stiffness": ["k"],
+    "length": ["l", "l0", "r0"],
     "s": ["s", "w", "p0", "pw", "ps"],
     **_vector("px py pz", "p", "i j k", "p1 p2 p3"),
     **_vector("ux uy uz", "s", "u v w", "u1 u2 u3", "v1 v2 v3"),
@@ -95,7 +104,15 @@ _LOOSE_SPELLINGS = {
 }
 _PLAIN_NAMES = {name for names in _SPELLINGS.values() for name in names}
 _ALL_NAMES = _PLAIN_NAMES.union(*_LOOSE_SPELLINGS.values())
-_ALSO_WORDS = {"a", "i", "first", "second", "third", "real", "scalar", "radius", "radii"}
+_ALSO_WORDS = {
+    *("a", "i", "first", "second", "third", "source", "target", "from", "to"),
+    *("real", "scalar", "radius", "radii", "stiffness", "length"),
+}
+# What a table of bodies' states holds, as `hpcartic export` writes it, and a key reads in part.
+_STATE_NAMES = {
+    name for part in (POSES, VELOCITIES, LOADS) for each in part.names for name in _SPELLINGS[each]
+}
+_ORIENTATION_NAMES = [*_QUATERNION.split(), "rotation", "direction", "angle", "euler", "axis"]
 
 FRAME_LABELS = ("step", "frame", "time", "t", "timestamp")
 _LABEL = re.compile(
@@ -148,9 +165,9 @@ def _names_of(column: str) -> list[str]:
     return _SPELLINGS[column] + _LOOSE_SPELLINGS[column]
 
 
-def _claims(names: Sequence[str], layout: Layout) -> dict[str, list[int]]:
-    """Find, for each of the layout's columns, all the places whose names could mean it."""
-    claims: dict[str, list[int]] = {column: [] for column in layout.names}
+def _claims(names: Sequence[str], columns: Sequence[str]) -> dict[str, list[int]]:
+    """Find, for each of some columns, all the places whose names could mean it."""
+    claims: dict[str, list[int]] = {column: [] for column in columns}
     free = dict(enumerate(map(plain_name, names)))
     # In a table of one vector, x, y and z may be its components.
     axes = {column: [column[-1]] for column in claims if len(claims) == 3}
@@ -165,30 +182,42 @@ def _claims(names: Sequence[str], layout: Layout) -> dict[str, list[int]]:
 
 def complete_set(words: Sequence[str], layout: Layout) -> list[str]:
     """Pick from some words the names of all the layout's columns, if each is there once."""
-    claims = _claims(words, layout).values()
+    claims = _claims(words, layout.names).values()
     is_complete = all(len(places) == 1 for places in claims)
     return [words[place] for (place,) in sorted(claims)] if is_complete else []
 
 
-def find_columns(names: Sequence[str], layout: Layout, where: str) -> list[int]:
+def find_columns(
+    names: Sequence[str], layout: Layout, where: str, of_text: Collection[str]
+) -> dict[str, int]:
     """Give the place of each of the layout's columns in a header, which stands at `where`.
 
     Names that settle nothing, yet contradict nothing, get a warning and the layout's own order.
+
+    Args:
+        of_text: The names of the columns that hold words, and not numbers.
     """
-    claims = _claims(names, layout)
+    claims = _claims(names, [*layout.names, *layout.extras])
+    claims = {each: places for each, places in claims.items() if places or each in layout.names}
     used = {place for places in claims.values() for place in places}
     others = [name for place, name in enumerate(names) if place not in used and not is_label(name)]
     unknown = [name for name in others if not is_column(name)]
     # An unknown column may hold the orientation in another form, such as angles.
-    could_be_lost = bool(unknown) and len(layout.optional.split()) > 1
+    could_be_lost = "s" in claims and any(
+        name not in of_text
+        or difflib.get_close_matches(plain_name(name), _ORIENTATION_NAMES, cutoff=0.8)
+        for name in unknown
+    )
     if not could_be_lost and not any(claims[column] for column in layout.optional.split()):
-        claims = {column: claims[column] for column in layout.columns.split()}
+        claims = {each: claims[each] for each in claims if each not in layout.optional.split()}
     missing = [column for column, places in claims.items() if not places]
     repeated = [(column, places) for column, places in claims.items() if len(places) > 1]
     if not missing and not repeated:
-        if ignored := unknown if len(claims) == len(layout.names) else others:
+        is_of_a_state = len(claims) == len(layout.names) and not layout.of_indices
+        expected = _STATE_NAMES if is_of_a_state else set()
+        if ignored := [name for name in others if plain_name(name) not in expected]:
             warn(f"{where}: only {' '.join(claims)} are read, and not {_listed(ignored)}")
-        return [places[0] for places in claims.values()]
+        return {column: places[0] for column, places in claims.items()}
 
     if repeated:
         column, places = repeated[0]
@@ -201,7 +230,7 @@ def find_columns(names: Sequence[str], layout: Layout, where: str) -> list[int]:
     width = len(names) - first
     if width in layout.widths and in_usual_order(names[first:], layout):
         warn(f"{where}: {cause}, so the columns are taken to be {layout.spelled(width)}")
-        return list(range(first, len(names)))
+        return dict(zip(layout.names, range(first, len(names)), strict=False))
     scalar = "; s, or qw, is the scalar part of the quaternion" * ("s" in claims)
     raise InputError(f"{where}: {cause}; name the columns {' '.join(claims)}, in any order{scalar}")
 

@@ -126,7 +126,8 @@ def _names(text: str, first_row: str, width: int, layout: Layout) -> list[str]:
         has_prose = any(" " in name if is_list else not _SYMBOL.fullmatch(name) for name in others)
         begins_like_one = telling >= 3 and is_column(names[0]) and not is_comment
         is_plain = not has_prose and len(set(names)) > 1
-        if is_mostly_known or begins_like_one or (is_plain and (telling > 1 or not is_comment)):
+        is_no_remark = telling > 1 or not is_comment or all(map(is_column, names))
+        if is_mostly_known or begins_like_one or (is_plain and is_no_remark):
             return names
     words = re.findall(r"\w+", _INTRODUCTION.sub("", text))
     picked = columns.complete_set(words, layout)

@@ -1,5 +1,6 @@
 """Matching a header's names to the rows below it, which may have further columns."""
 
+import re
 from dataclasses import dataclass, replace
 
 from hpcartic.errors import InputError
@@ -10,14 +11,24 @@ from hpcartic.text.files import Lines, separator_of, split_cells, split_fields
 from hpcartic.text.headers import Header, words_of
 
 _SAMPLE_ROWS = 1000
+_QUANTITY = re.compile(r"\W*\d|\w+[(\[]")  # also "90 deg", "(1, 0, 0, 0)" and "array([..."
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The columns to read from rows that have a header."""
+    """The columns to read from rows that have a header.
+
+    Attributes:
+        found: The place in the header of each of the layout's columns that it has.
+    """
 
     header: Header
-    places: list[int]
+    found: dict[str, int]
+
+    @property
+    def places(self) -> list[int]:
+        """List the places to read, in the layout's order."""
+        return list(self.found.values())
 
     def cells(self, rows: Lines, index: int) -> list[str]:
         """Split a row. Columns that are not read may be empty, or hold any text."""
@@ -45,9 +56,23 @@ def select_columns(header: Header, rows: Lines, layout: Layout) -> Selection | N
         loses_nothing = len(first) > len(names) or header.commented or len(names) < 6
         if loses_nothing and columns.in_usual_order(names, layout):
             return None
-    selection = Selection(header, columns.find_columns(header.names, layout, where))
+    found = columns.find_columns(header.names, layout, where, _columns_of_text(header, rows))
+    selection = Selection(header, found)
     _refuse_mixed_rows(selection, rows)
     return selection
+
+
+def _columns_of_text(header: Header, rows: Lines) -> set[str]:
+    """Name the columns in which at most half of the filled cells are quantities."""
+    width = len(header.names)
+    sample = [split_cells(text, header.separator, width) for text in rows.texts[:_SAMPLE_ROWS]]
+    names = set()
+    for place, name in enumerate(header.names):
+        cells = [row[place] for row in sample if place < len(row) and row[place]]
+        is_aligned = any(len(row) >= width - 1 for row in sample)
+        if is_aligned and 2 * sum(bool(_QUANTITY.match(cell)) for cell in cells) <= len(cells):
+            names.add(name)
+    return names
 
 
 def _refuse_mixed_rows(selection: Selection, rows: Lines) -> None:

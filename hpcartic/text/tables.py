@@ -30,6 +30,8 @@ _COUNTED_SUFFIXES = (".vertex", ".clones", ".slip", ".config")
 def read_table(path: Path, layout: Layout, counted: bool | None = None) -> tuple[Floats, Lines]:
     """Read a table into the layout's order of columns, and give the line that each row came from.
 
+    If it names any of the layout's extras, all of them follow, and those that it lacks are NaN.
+
     Args:
         counted: Whether the first line must hold the number of rows. By default it must in files
             with RigidMultiblobsWall's suffixes, and may in others.
@@ -68,7 +70,14 @@ def _read(
         _check_empty_rows(rows, header)
         if selection is None:
             refuse_index(rows, layout)
-    return _parse_rows(rows, layout, selection), rows
+    numbers = _parse_rows(rows, layout, selection)
+    if selection and selection.found.keys() & layout.extras:
+        read, absent = (
+            dict(zip(selection.found, numbers.T, strict=True)),
+            np.full(len(rows), np.nan),
+        )
+        numbers = np.column_stack([read.get(n, absent) for n in (*layout.names, *layout.extras)])
+    return numbers, rows
 
 
 def _begins_with_count(lines: Lines, layout: Layout) -> bool:
@@ -154,7 +163,7 @@ def _check_empty_rows(rows: Lines, header: Header | None) -> None:
 
 def _parse_rows(lines: Lines, layout: Layout, selection: Selection | None) -> Floats:
     """Parse block by block, so that one odd row does not slow a whole file down."""
-    blocks, widths = [], layout.widths
+    blocks, widths = [], (len(selection.places),) if selection else layout.widths
     for first in range(0, len(lines), _BLOCK_ROWS):
         part = lines[first : first + _BLOCK_ROWS]
         block = _parse_quickly(part.texts)

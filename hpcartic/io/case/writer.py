@@ -15,6 +15,7 @@ from hpcartic.io import atomic
 from hpcartic.io.case.document import to_plain
 from hpcartic.io.case.schema import Case
 from hpcartic.messages import printable
+from hpcartic.text.columns import PAIRS
 from hpcartic.text.tables import format_table
 
 _WIDTH = 100
@@ -98,7 +99,9 @@ class _Tables:
             while path in self.texts:
                 number += 1
                 path = self.case_path.with_name(f"{stem}.{number}.{suffix}")
-            self.texts[path] = format_table(rows, counted=not suffix.endswith(".txt"))
+            names = [*PAIRS.names, *PAIRS.extras][: rows.shape[1]]
+            header = " ".join(names) + "\n" if suffix == "pairs.txt" else ""
+            self.texts[path] = header + format_table(rows, counted=not suffix.endswith(".txt"))
             self._names[content] = path.name
         return self._names[content]
 
