@@ -1,6 +1,5 @@
 """The parts of a simulation that a problem asks for. The others are not even imported."""
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 from hpcartic.forces.applied import AppliedLoads
@@ -14,7 +13,7 @@ from hpcartic.problem import Problem
 from hpcartic.snapshot import Snapshot
 from hpcartic.solver.solver import Solver
 from hpcartic.stepping.integrators import INTEGRATORS, THERMAL_FORMS
-from hpcartic.stepping.motion import FindGaps
+from hpcartic.stepping.push import Limit
 from hpcartic.stepping.state import State
 from hpcartic.stepping.step import Integrator
 
@@ -23,16 +22,27 @@ if TYPE_CHECKING:
     from hpcartic.tracers import Tracers
 
 
-def lubrication_of(problem: Problem) -> tuple[list[Force], FindGaps | None]:
+def lubrication_of(problem: Problem) -> tuple[list[Force], list[Limit]]:
     """Give the lubrication, if it acts on any body, and what keeps its gaps open."""
     if (keys := problem.interactions.lubrication) is None:
-        return [], None
+        return [], []
     from hpcartic.forces.lubrication.force import Lubrication
-    from hpcartic.stepping.gaps import Gaps
+    from hpcartic.stepping.gaps import GapLimit
 
     if not (force := Lubrication(keys, problem.populations, problem.fluid)):
-        return [], None
-    return [force], partial(Gaps, force) if keys.keep_gap else None
+        return [], []
+    return [force], [GapLimit(force)] if keys.keep_gap else []
+
+
+def overlap_limit_of(problem: Problem) -> list[Limit]:
+    """Give the limit on overlaps, if there is one."""
+    if (overlap := problem.interactions.max_overlap) is None:
+        return []
+    from hpcartic.stepping.overlaps import OverlapLimit
+
+    assemblies = [population.assembly for population in problem.populations]
+    self_contact = problem.interactions.self_contact
+    return [OverlapLimit(assemblies, problem.fluid.blob_radius, overlap, self_contact)]
 
 
 def integrator_of(problem: Problem, solver: Solver, is_lubricated: bool) -> Integrator:

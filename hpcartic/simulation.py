@@ -83,14 +83,9 @@ class Simulation:
         lubrication, gaps = parts.lubrication_of(problem)
         self._dynamics = Dynamics([*all_forces, *lubrication], self._solver)
         self._hooks = Hooks(self._legacy, problem.time.steps)
-        contacts = problem.interactions.max_overlap, problem.interactions.self_contact
+        limits = [*parts.overlap_limit_of(problem), *gaps]
         self._mover = Mover(
-            problem.constraints,
-            settings.link_tolerance,
-            *contacts,
-            timers,
-            gaps,
-            settings.correction,
+            problem.constraints, settings.link_tolerance, limits, timers, settings.correction
         )
         self._integrator = parts.integrator_of(problem, self._solver, bool(lubrication))
         self._solution: Solution | None = None

@@ -1,22 +1,32 @@
-"""Which points lie inside bodies."""
+"""The inside of a body: which points it holds, and the balls that fill it and seal it."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import Delaunay, KDTree
 
 from hpcartic.arrays import Flags, Floats, Indices
+from hpcartic.bodies.slender import Surface
 from hpcartic.model import rotations
 from hpcartic.model.assembly import Assembly, Shape
 from hpcartic.model.boundary import Boundary
+
+if TYPE_CHECKING:
+    from scipy.spatial import Delaunay, KDTree
 
 _FEWEST_BLOBS = 12  # that enclose anything
 # A triangle of blobs is a wall unless a side is this many times the widest spacing of the blobs.
 _WIDEST_WALL = 1.6
 # A layer of blobs acts as a surface this share of a radius outside their centres, or a little more.
 _SKIN = 0.3
+# A hollow is wider than this many spacings of the blobs, and so does not bulge out between them.
+_LEAST_HOLLOW, _MOST_HOLLOWS = 0.8, 32
+# Balls this many radii apart cover a plane to a depth of sqrt(1 - 1.6^2 / 3) = 0.38 radii, as deep
+# as a layer of blobs acts. A side that would need more than so many gets larger ones.
+_PLUG_SPACING, _MOST_PLUGS = 1.6, 4
 _FACES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])  # each opposite its neighbour
 
 
@@ -28,11 +38,11 @@ class Solid:
     """
 
     def __init__(self, shape: Shape, blob_radius: float) -> None:
-        self._radii, self._tree = shape.radii_or(blob_radius), KDTree(shape.blobs)
+        self._blobs, self._radii = shape.blobs, shape.radii_or(blob_radius)
         self.centre = 0.5 * (shape.blobs.min(axis=0) + shape.blobs.max(axis=0))
         self.reach = float(np.max(np.linalg.norm(shape.blobs - self.centre, axis=1) + self._radii))
         self._cells: Delaunay | None = None
-        self._skins = self._radii
+        self._skins, self._is_surface = self._radii, isinstance(shape, Surface)
         if (
             len(shape.blobs) >= _FEWEST_BLOBS
             and np.linalg.matrix_rank(shape.blobs - self.centre) > 2
@@ -43,18 +53,80 @@ class Solid:
         """Tell which points of its frame are inside, or with `whole_blobs` within any blob too."""
         distances, blobs = self._tree.query(points, k=range(1, 1 + min(4, len(self._radii))))
         inside = np.any(distances < (self._radii if whole_blobs else self._skins)[blobs], axis=1)
-        if self._cells is not None:
-            inside |= self._is_enclosed[self._cells.find_simplex(points)]
-        return inside
+        return inside | self._encloses(points)
+
+    def hollows(self) -> Floats:
+        """Give balls that fill what it encloses, the largest first: (balls, 4), centre and radius.
+
+        A body that is wholly inside may touch no blob, but overlaps one of these. They are centred
+        on vertices of the blobs' Voronoi diagram, and reach to the nearest blob's centre.
+        """
+        balls: list[list[float]] = []
+        if (cells := self._cells) is not None:
+            planes = cells.equations[self._is_enclosed[:-1]]  # of the cells, on Qhull's paraboloid
+            planes = planes[planes[:, 3] < 0][:: 1 + len(planes) // 4096]
+            vertices = -planes[:, :3] / (2 * cells.paraboloid_scale * planes[:, 3:4])
+            places = np.vstack([self._blobs.mean(axis=0), vertices])
+            places = places[self._encloses(places)]
+            rooms = self._tree.query(places)[0]
+            while len(balls) < _MOST_HOLLOWS and np.any(rooms > _LEAST_HOLLOW * self._spacing):
+                best = rooms.argmax()
+                balls.append([*places[best], rooms[best]])
+                rooms[np.linalg.norm(places - places[best], axis=1) < rooms[best]] = 0.0
+        return np.array(balls).reshape(-1, 4)
+
+    def plugs(self) -> tuple[Floats, Floats, Floats]:
+        """Give balls that close the holes of its surface, on a lattice in each triangle of blobs.
+
+        Returns:
+            Their centres; their radii, which are the blobs' unless those are very sparse; and how
+            far from its corners a point can be as it crosses their triangle.
+        """
+        rows = [np.empty((0, 5))]
+        # The turns of a narrow coil wall some cells in, but leave no hollow.
+        if (cells := self._cells) is not None and (self._is_surface or len(self.hollows())):
+            is_outer = self._is_enclosed[:-1, None] & ~self._is_enclosed[cells.neighbors]
+            triangles = cells.simplices[:, _FACES][is_outer]
+            corners, radii = self._blobs[triangles], self._radii[triangles].min(axis=1)
+            sides = np.sort(_sides(corners), axis=1)
+            radii = np.maximum(radii, sides[:, 2] / (_PLUG_SPACING * _MOST_PLUGS))
+            cuts = np.ceil(sides[:, 2] / (_PLUG_SPACING * radii)).clip(2, _MOST_PLUGS)
+            traits = np.column_stack([radii, _covering_radii(sides)])
+            for n in range(2, _MOST_PLUGS + 1):
+                lattice = [(i, j, n - i - j) for i in range(n + 1) for j in range(n + 1 - i)]
+                points = np.array(lattice) / n @ corners[cuts == n]
+                rows.append(np.c_[points.reshape(-1, 3), traits[cuts == n].repeat(len(lattice), 0)])
+        plugs = np.concatenate(rows)
+        if len(plugs):  # one at each place, for the widest hole, and none where a blob does as well
+            plugs = plugs[np.argsort(-plugs[:, 4], kind="stable")]
+            places = np.round(plugs[:, :3] / self._radii.min(), 6)
+            plugs = plugs[np.unique(places, axis=0, return_index=True)[1]]
+            distances, blobs = self._tree.query(plugs[:, :3])
+            plugs = plugs[distances + plugs[:, 3] > 1.001 * self._radii[blobs]]
+        return plugs[:, :3], plugs[:, 3], plugs[:, 4]
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        from scipy.spatial import KDTree
+
+        return KDTree(self._blobs)
+
+    def _encloses(self, points: Floats) -> Flags:
+        if self._cells is None:
+            return np.zeros(len(points), bool)
+        return self._is_enclosed[self._cells.find_simplex(points)]
 
     def _enclose(self, blobs: Floats) -> None:
         """Fill the blobs' hull with tetrahedra, and find those that walls cut off from outside."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+        from scipy.spatial import Delaunay
+
         # Blobs on a sphere or on rings would give flat tetrahedra, unless they are shaken a little.
         shake = np.random.default_rng(0).uniform(-0.01, 0.01, blobs.shape) * self._radii[:, None]
         cells = Delaunay(blobs + shake)
-        corners = blobs[cells.simplices[:, _FACES]]
-        sides = np.linalg.norm(corners - np.roll(corners, 1, axis=2), axis=3).max(axis=2)
-        doors = sides > _WIDEST_WALL * self._tree.query(blobs, k=[4])[0].max()
+        self._spacing = self._tree.query(blobs, k=[4])[0].max()
+        doors = _sides(blobs[cells.simplices[:, _FACES]]).max(axis=2) > _WIDEST_WALL * self._spacing
         count = len(doors) + 1  # the last, or -1, is the outside
         ends = np.nonzero(doors)[0], cells.neighbors[doors] % count
         graph = coo_array((np.ones(len(ends[0]), bool), ends), shape=(count, count))
@@ -64,6 +136,17 @@ class Solid:
         edges = np.diff(blobs[cells.simplices[is_enclosed[:-1]]], axis=1)
         if np.abs(np.linalg.det(edges)).sum() / 6 > np.sum(self._radii**3):
             self._cells, self._is_enclosed, self._skins = cells, is_enclosed, _SKIN * self._radii
+
+
+def _sides(triangles: Floats) -> Floats:
+    return np.linalg.norm(triangles - np.roll(triangles, 1, axis=-2), axis=-1)
+
+
+def _covering_radii(sides: Floats) -> Floats:
+    """Give the radius of the least circle about each triangle, from its sides a <= b <= c."""
+    a, b, c = sides.T
+    cosines = np.maximum(a**2 + b**2 - c**2, 0.0) / np.maximum(2 * a * b, 1e-300)
+    return c / (2 * np.sqrt(1 - cosines**2))
 
 
 class Solids:
@@ -90,6 +173,8 @@ class Solids:
         whole_blobs: bool = False,
     ) -> Flags:
         """Tell which points are inside the nearest image of any of some bodies, (bodies, 7)."""
+        from scipy.spatial import KDTree
+
         inside = np.zeros(len(points), bool)
         tree = KDTree(box.wrap(points), boxsize=box.period, balanced_tree=False)
         for kind in np.unique(kinds):

@@ -40,7 +40,8 @@ class _FixedKeys(Keys):
         max_overlap: The fraction of the smaller diameter by which blobs of different assemblies may
             overlap during a step, and of a radius by which one may overlap the wall. By default
             there is no limit.
-        self_contact: Whether that limit also holds within an assembly, but for linked bodies.
+        self_contact: Whether that limit also holds within an assembly, but for bodies that a joint
+            pins together.
         lubrication: Whether the drag of spheres in narrow gaps is corrected, or a table of how.
     """
 

@@ -1,5 +1,7 @@
 """The forces that keep bodies off each other and off the wall."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hpcartic.arrays import Floats
@@ -93,11 +95,24 @@ class BlobRepulsion(SurfaceRepulsion):
 
 
 class WallRepulsion(SurfaceRepulsion):
-    """(strength / range) exp(-max(z - a, 0) / range) on each blob, with a wall or without."""
+    """(strength / range) exp(-max(z - a, 0) / range) on each blob, with a wall or without.
+
+    With a period in z, the plane z = 0 has images, and each repels on both sides.
+    """
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
-        heights = configuration.blob_positions[:, 2] - self.radii(configuration.layout)
-        terms.blob_forces[:, 2] += self.force(heights)
+        radii = self.radii(configuration.layout)
+        terms.blob_forces[...] += wall_forces(configuration, lambda z: self.force(z - radii))
+
+
+def wall_forces(configuration: Configuration, law: Callable[[Floats], Floats]) -> Floats:
+    """Give the force on each blob, (blobs, 3), of a law in its distance from the plane z = 0."""
+    boundary = configuration.layout.fluid.boundary
+    distances, normals = boundary.from_wall(configuration.blob_positions)
+    forces = law(distances)
+    if period := boundary.period[2]:  # the image on its other side, so that halfway nothing jumps
+        forces = forces - law(period - distances)
+    return forces[:, None] * normals
 
 
 class BodyRepulsion(Repulsion):

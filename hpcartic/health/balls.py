@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcartic.arrays import Flags, Floats, Indices
-from hpcartic.health.hollows import hollows
+from hpcartic.bodies.solids import Solid
 from hpcartic.model import rotations
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.configuration import Group, Layout, join
@@ -22,14 +22,14 @@ class Template:
     """What all copies of an assembly share.
 
     Attributes:
-        hollows: (balls, 4), as `hollows` gives them, for all its bodies.
+        hollows: (balls, 4), as `Solid.hollows` gives them, for all its bodies.
         hollow_bodies: (balls,), the body of each.
         still: (bodies,), whether its drives hold a body at rest.
         tethered: (bodies,), whether a link joins it to a fixed frame.
     """
 
-    def __init__(self, assembly: Assembly) -> None:
-        of_shapes = {shape: hollows(shape.blobs) for shape in set(assembly.shapes)}
+    def __init__(self, assembly: Assembly, blob_radius: float) -> None:
+        of_shapes = {shape: Solid(shape, blob_radius).hollows() for shape in set(assembly.shapes)}
         own = [of_shapes[shape] for shape in assembly.shapes]
         self.hollows = np.concatenate(own)
         self.hollow_bodies = np.repeat(np.arange(len(own)), [len(each) for each in own])

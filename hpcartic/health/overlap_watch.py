@@ -26,7 +26,8 @@ class OverlapWatch:
     def __init__(self, problem: Problem, notes: Notes) -> None:
         self._notes, self._is_ensemble = notes, problem.is_ensemble
         self._leeway = max(_LEEWAY, (problem.interactions.max_overlap or 0.0) + _BEYOND_THE_LIMIT)
-        self._templates = [Template(population.assembly) for population in problem.populations]
+        radius = problem.fluid.blob_radius
+        self._templates = [Template(each.assembly, radius) for each in problem.populations]
 
     def follow(self, configuration: Configuration, memory: Mapping[str, Floats]) -> None:
         """Take up the bodies of a layout, with what `memory()` gave for them, if anything."""

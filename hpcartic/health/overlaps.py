@@ -44,7 +44,7 @@ class Dents:
 class Overlaps:
     """The search among the bodies of one layout. Making it, and `along`, are collective.
 
-    What a model has by construction is left out: overlaps of linked bodies and of two obstacles,
+    What a model has by construction is left out: overlaps of pinned bodies and of two obstacles,
     and the depth at which the bodies of an assembly, or a held body and the wall, were placed.
 
     Args:
@@ -125,7 +125,7 @@ class Overlaps:
         middles, ids = ends[first:] - 0.5 * moves, self._ids[first:]
 
         def pairs_of(count: int) -> Pairs:
-            spared = layout.linked_ids[self._balls.bodies[first : min(last, first + count)]]
+            spared = layout.pinned_ids[self._balls.bodies[first : min(last, first + count)]]
             search = Neighbours(middles, ids, cutoff, layout.fluid.boundary, layout.comm, spared)
             return search.encounters(moves, reach)
 
@@ -156,7 +156,8 @@ class Overlaps:
         ages = np.where(passing < TOUCHING * at_end, np.round((1 - when) * steps), 0.0)
         nearest = np.minimum(passing, at_end)
         kept = (nearest < TOUCHING * contact) & ~fixed.all(axis=0)
-        allowed = leeways.sum(axis=0) * skins.min(axis=0)
+        # The skin of a ball that fills a hollow is no part of the body, however thin the other.
+        allowed = np.sum(leeways * np.where(radii > skins, skins, skins.min(axis=0)), axis=0)
         rows = np.array([ids.min(axis=0), ids.max(axis=0), ages, contact - nearest, allowed])
         return [rows[:, kept]] if kept.any() else []
 
@@ -169,9 +170,9 @@ def _lengths(vectors: Floats) -> Floats:
 
 
 def _can_meet(layout: Layout) -> bool:
-    """Tell whether there are two bodies that no link joins, or periodic images."""
+    """Tell whether there are two bodies that are not pinned together, or periodic images."""
     population = layout.groups[0].population
     if len(layout.groups) > 1 or len(population.poses) > 1 or any(layout.fluid.period):
         return True
-    linked = population.assembly.linked_bodies
-    return int(np.count_nonzero(linked >= 0)) < len(linked) * (len(linked) - 1)
+    pinned = population.assembly.pinned_bodies
+    return int(np.count_nonzero(pinned >= 0)) < len(pinned) * (len(pinned) - 1)

@@ -25,12 +25,12 @@ class BoundingSpheres:
         radii = np.zeros(layout.body_count)
         np.maximum.at(radii, balls.bodies, np.linalg.norm(balls.points, axis=1) + balls.radii)
         pairs = np.array(np.triu_indices(layout.body_count, 1))
-        is_linked = (layout.linked_ids[pairs[0]] == layout.body_ids[pairs[1], None]).any(axis=1)
-        self._firsts, self._seconds = pairs[:, ~is_linked]
+        is_pinned = (layout.pinned_ids[pairs[0]] == layout.body_ids[pairs[1], None]).any(axis=1)
+        self._firsts, self._seconds = pairs[:, ~is_pinned]
         self._contact = radii[self._firsts] + radii[self._seconds]
 
     def stay_apart(self, path: Sequence[Floats]) -> bool:
-        """Tell whether no two of unlinked bodies meet, at the poses of some steps or in between."""
+        """Tell whether no two bodies meet, but for pinned ones, along the poses of some steps."""
         positions = np.array(path)[..., :3]
         between = positions.take(self._firsts, axis=1) - positions.take(self._seconds, axis=1)
         moves = between[1:] - between[:-1]

@@ -1,5 +1,6 @@
 """The template of an articulated body: rigid shapes, and what joins and drives them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -185,9 +186,19 @@ class Assembly:
     @cached_property
     def linked_bodies(self) -> Indices:
         """(bodies, most), the bodies that links or tethers join to each, padded with -1."""
+        return self._partners([*self.links, *self.tethers])
+
+    @cached_property
+    def pinned_bodies(self) -> Indices:
+        """The same for those that share a point with each, and so overlap by the model's design.
+
+        A spring, or a slider that is free, does not hold two bodies apart.
+        """
+        return self._partners(k for k in self.links if len(k.directions or "xyz") == 3)
+
+    def _partners(self, joints: Iterable[Link | Tether]) -> Indices:
         partners: list[set[int]] = [set() for _ in self.shapes]
-        ends = [(k.first, k.second) for k in self.links]
-        for first, second in ends + [(k.first, k.second) for k in self.tethers]:
+        for first, second in ((joint.first, joint.second) for joint in joints):
             if min(first, second) >= 0:
                 partners[first].add(second)
                 partners[second].add(first)

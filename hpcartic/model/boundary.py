@@ -32,6 +32,19 @@ class Boundary:
         sides = np.array(self.period)
         return separations - sides * np.round(separations / np.where(sides > 0, sides, np.inf))
 
+    def from_wall(self, points: Floats) -> tuple[Floats, Floats]:
+        """Give each point's distance from the plane z = 0, (n,), and its gradient, (n, 3).
+
+        The distance is negative behind the plane. With a period in z the plane has images and no
+        behind, and the nearest counts.
+        """
+        heights, normals = points[:, 2], np.zeros_like(points)
+        normals[:, 2] = 1.0
+        if self.period[2]:
+            heights = self.nearest_images(points)[:, 2]
+            normals[heights < 0, 2] = -1.0
+        return heights * normals[:, 2], normals
+
     def __str__(self) -> str:
         axes = " and ".join(axis for axis, side in zip("xyz", self.period, strict=True) if side)
         fluid = "a fluid above a wall" if self.wall else "a fluid with no wall"

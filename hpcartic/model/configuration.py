@@ -193,7 +193,14 @@ class Layout:
     @cached_property
     def linked_ids(self) -> Indices:
         """(bodies, most), the numbers of the bodies that are linked to each, padded with -1."""
-        tables = [group.assembly.linked_bodies for group in self.groups]
+        return self._partner_ids([group.assembly.linked_bodies for group in self.groups])
+
+    @cached_property
+    def pinned_ids(self) -> Indices:
+        """The same for `Assembly.pinned_bodies`."""
+        return self._partner_ids([group.assembly.pinned_bodies for group in self.groups])
+
+    def _partner_ids(self, tables: Sequence[Indices]) -> Indices:
         most = max(table.shape[1] for table in tables)
         padding = [((0, 0), (0, most - table.shape[1])) for table in tables]
         padded = [np.pad(t, p, constant_values=-1) for t, p in zip(tables, padding, strict=True)]

@@ -19,6 +19,8 @@ from hpcartic.parallel.halo import Halo, plan_halo
 # What is no neighbour: the rest of a point's own body; that and the bodies that are linked to it;
 # or all of its assembly. Their periodic images are neighbours in any case.
 Exclusion = Literal["body", "linked", "assembly"]
+# Of linked bodies, "pinned" spares only `Assembly.pinned_bodies`.
+Spared = Exclusion | Literal["pinned"]
 
 _MOST_IMAGES = 1e6
 _MOST_PERIODS = 10  # that a step may cross; the search would list every image on the way
@@ -142,34 +144,19 @@ def near_bodies(
     return near(layout, points, np.arange(layout.body_count), cutoff, exclusion)
 
 
-def passing_blobs(
-    start: Configuration,
-    end: Configuration,
-    reach: float,
-    exclusion: Exclusion,
-    radii: Floats | None = None,
-) -> tuple[Pairs, Floats]:
-    """Find the blobs that come within `reach`, plus any radii, on straight paths. Collective.
-
-    Returns:
-        The pairs as they are at the start, and the change of each one's separation.
-    """
-    layout, points = end.layout, start.blob_positions
-    moves = end.blob_positions - points
-    pairs = passing(layout, points, moves, layout.blobs.bodies, reach, exclusion, radii)
-    return pairs, moves[pairs.own] - pairs.at_others(moves)
-
-
 def passing(
     layout: Layout,
     points: Floats,
     moves: Floats,
     bodies: Indices,
     reach: float,
-    exclusion: Exclusion,
+    exclusion: Spared,
     radii: Floats | None = None,
 ) -> Pairs:
-    """Do the same for any points of this rank's bodies, and their moves. Collective."""
+    """Pair points that come within `reach`, plus any radii, on straight moves. Collective.
+
+    The separations are those at the start.
+    """
     totals = layout.comm.sum([*moves.sum(axis=0), len(moves)])
     spread = np.linalg.norm(moves - totals[:3] / totals[3], axis=1).max(initial=0.0)
     spread = float(layout.comm.max(spread))
@@ -185,10 +172,12 @@ def near(
     points: Floats,
     bodies: Indices,
     cutoff: float,
-    exclusion: Exclusion,
+    exclusion: Spared,
     radii: Floats | None = None,
 ) -> Neighbours:
     """Search among any points, each of which belongs to one of this rank's bodies. Collective."""
     owners = (layout.assembly_ids if exclusion == "assembly" else layout.body_ids)[bodies]
-    spared = layout.linked_ids[bodies] if exclusion == "linked" else None
+    spared = None
+    if exclusion in ("linked", "pinned"):
+        spared = (layout.linked_ids if exclusion == "linked" else layout.pinned_ids)[bodies]
     return Neighbours(points, owners, cutoff, layout.fluid.boundary, layout.comm, spared, radii)

@@ -2,8 +2,8 @@
 
 A true gap closes ever more slowly, but a step of finite length can overshoot, and below the least
 gap the drag stops growing. So a move may close a gap only to a share of its width, and never below
-the least gap. Where it would, its end is pushed back as in `contacts.py`. Spheres that a link joins
-are left to that link.
+the least gap. Where it would, its end is pushed back. Spheres that a joint pins together are left
+to that joint.
 """
 
 import numpy as np
@@ -14,7 +14,8 @@ from hpcartic.forces.lubrication.force import Lubrication
 from hpcartic.forces.lubrication.pairs import coupled
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.neighbours import passing
-from hpcartic.stepping.contacts import least_push
+from hpcartic.stepping.contacts import Contacts, Paths
+from hpcartic.stepping.push import least_push
 
 _KEPT_SHARE = 0.25  # of a gap, in one move
 _MARGIN = 0.02  # of its limit, by which a push aims clear
@@ -23,59 +24,41 @@ _WATCHED, _DEEPEST = 0.3, 0.2
 _ROUND_OFF = 1e-9
 
 
-class Gaps:
-    """The narrow gaps of one move: between pairs, and then at the wall. Collective.
+class GapLimit:
+    """The `Limit` of `keep_gap`. A gap that starts below the least may not narrow."""
 
-    Attributes:
-        too_deep: Whether any gap, on any rank, ends below its limit. One that starts below the
-            least gap only may not narrow.
+    failure = (
+        "spheres cannot be kept interactions.lubrication.least_gap from each other or from the "
+        "wall. Look for bodies that are driven into each other, or set its keep_gap to false"
+    )
 
-    Raises:
-        StepTooLong: If spheres would pass deep into each other or the wall.
-    """
+    def __init__(self, lubrication: Lubrication) -> None:
+        self._catalogue, self._least_gap = lubrication.catalogue, lubrication.keys.least_gap
 
-    def __init__(self, lubrication: Lubrication, start: Configuration, end: Configuration) -> None:
-        before, self._spheres = map(lubrication.catalogue.at, (start, end))
-        layout, radii, upwards = end.layout, before.radii, np.array([0.0, 0.0, 1.0])
-        moves, reach = self._spheres.centres - before.centres, _ROUND_OFF * layout.least_radius
-        watched = (1 + _WATCHED / 2) * radii
-        pairs = passing(
-            layout, before.search_points, moves, before.bodies, reach, "linked", watched
-        )
-        self._pairs = pairs = coupled(before, pairs)
-        heights = np.minimum(before.centres, self._spheres.centres)[:, 2]
-        low = np.flatnonzero(layout.fluid.wall & (heights < (1 + _WATCHED) * radii))
-        self._own = np.concatenate([pairs.own, low])
+    def push(self, start: Configuration, end: Configuration) -> Floats | None:
+        """As for any `Limit`.
 
-        starts = np.vstack([pairs.separations, before.centres[low] * upwards])
-        changes = np.vstack([moves[pairs.own] - pairs.at_others(moves), moves[low] * upwards])
-        own, others = radii[self._own], self._at_others(radii[self._own])
-        touching, smaller = own + others, np.where(others > 0, np.minimum(own, others), own)
-        first, last = (np.linalg.norm(x, axis=1) - touching for x in (starts, starts + changes))
-
-        squares = np.maximum(np.sum(changes**2, axis=1), 1e-300)
-        when = np.clip(-np.sum(starts * changes, axis=1) / squares, 0.0, 1.0)
-        nearest = np.linalg.norm(starts + when[:, None] * changes, axis=1) - touching
-        if layout.comm.any(bool(np.any(nearest < np.minimum(first, 0.0) - _DEEPEST * smaller))):
+        Raises:
+            StepTooLong: If spheres would pass deep into each other or the wall.
+        """
+        contacts, comm = self._contacts(start, end), end.layout.comm
+        touching, smaller = contacts.touching, contacts.smaller
+        first, last = contacts.first - touching, contacts.last - touching
+        deepest = np.minimum(first, 0.0) - _DEEPEST * smaller
+        if comm.any(bool(np.any(contacts.nearest() - touching < deepest))):
             raise StepTooLong("spheres run into each other or into the wall. Shorten time.step")
-
-        least = lubrication.keys.least_gap * smaller
+        least = self._least_gap * smaller
         limits = np.minimum(first, np.clip(_KEPT_SHARE * first, least, _WATCHED * smaller))
-        self.too_deep = layout.comm.any(bool(np.any(last < limits - _ROUND_OFF * smaller)))
-        self._normals = (starts + changes) / np.maximum(last + touching, 1e-300)[:, None]
-        self._margins = _MARGIN * np.maximum(limits, least)
-        self._clearances = last - limits - self._margins
+        if not comm.any(bool(np.any(last < limits - _ROUND_OFF * smaller))):
+            return None
+        margins = _MARGIN * np.maximum(limits, least)
+        return least_push(contacts, contacts.normals, last - limits - margins, margins)
 
-    def separating_push(self) -> Floats:
-        """Give shifts and rotation vectors, (bodies, 6), that open all gaps to their limits."""
-        spheres, own = self._spheres, self._own
-        points = spheres.bodies[own], spheres.arms[own], self._normals
-        return least_push(
-            spheres.configuration, *points, self._clearances, self._margins, self._at_others
-        )
-
-    def _at_others(self, values: Floats) -> Floats:
-        per_sphere = np.zeros((len(self._spheres), *values.shape[1:]))
-        per_sphere[self._own] = values
-        at_wall = np.zeros_like(values[len(self._pairs) :])
-        return np.concatenate([self._pairs.at_others(per_sphere), at_wall])
+    def _contacts(self, start: Configuration, end: Configuration) -> Contacts:
+        before, after = map(self._catalogue.at, (start, end))
+        layout, bodies, radii = end.layout, before.bodies, before.radii
+        paths = Paths(end, bodies, radii, before.centres, after.centres, after.arms)
+        reach, watched = _ROUND_OFF * layout.least_radius, (1 + _WATCHED / 2) * radii
+        pairs = passing(layout, before.search_points, paths.moves, bodies, reach, "pinned", watched)
+        low = paths.at_wall(_WATCHED * radii) if layout.fluid.wall else None
+        return Contacts(paths, coupled(before, pairs), low)

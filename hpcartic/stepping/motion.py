@@ -1,8 +1,7 @@
 """Moving the bodies so that their links stay closed and their blobs stay in the fluid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -11,13 +10,12 @@ from hpcartic.errors import RunError, StepTooLong
 from hpcartic.messages import warn
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.constraints import Constraints
-from hpcartic.model.neighbours import Exclusion
 from hpcartic.model.rotations import displace
 from hpcartic.stepping.closing import Closer
-from hpcartic.stepping.contacts import Contacts, DeepOverlap
+from hpcartic.stepping.push import Limit
 from hpcartic.timers import Timers
 
-_MAX_PUSHES = 8
+_MAX_PUSHES = 8  # for each limit
 _LONGEST_MOVE = 1e12  # blob radii; further out, round-off blurs a body's blobs
 
 
@@ -36,42 +34,27 @@ class Closure:
     corrections: int = 0
 
 
-class Clearances(Protocol):
-    """What comes near each other in one move."""
-
-    too_deep: bool
-
-    def separating_push(self) -> Floats:
-        """Give shifts and rotation vectors, (bodies, 6), that mend it."""
-
-
-FindGaps = Callable[[Configuration, Configuration], Clearances]
-
-
 class Mover:
     """The paper's update of the poses. Every method is collective.
 
     Args:
-        link_tolerance, max_overlap, self_contact, correction: The keys of those names.
-        gaps: Finds those of lubricated spheres, from the start and the end of a move.
+        link_tolerance, correction: The keys of those names.
+        limits: What keeps the bodies apart.
     """
 
     def __init__(
         self,
         constraints: Sequence[Constraints],
         link_tolerance: float,
-        max_overlap: float | None,
-        self_contact: bool,
+        limits: Sequence[Limit],
         timers: Timers,
-        gaps: FindGaps | None = None,
         correction: str = "least-motion",
     ) -> None:
-        self._tolerance, self._max_overlap, self._timers = link_tolerance, max_overlap, timers
-        self._exclusion: Exclusion = "linked" if self_contact else "assembly"
+        self._tolerance, self._limits, self._timers = link_tolerance, limits, timers
         self._closers = [
             Closer(rows, correction) if rows.assembly.links else None for rows in constraints
         ]
-        self._gaps, self._has_warned = gaps, False
+        self._has_warned = False
 
     def move(
         self, start: Configuration, velocities: Floats, time: float
@@ -81,12 +64,9 @@ class Mover:
             _check_reach(start, velocities, time - start.time)
             poses = displace(start.poses, (time - start.time) * velocities)
             end, closure = self.close(start, time, poses)
-        if self._max_overlap is not None:
+        if self._limits:
             with self._timers.phase("contacts"):
-                end, closure = self._keep_apart(start, end, closure, self._max_overlap)
-        if self._gaps is not None:
-            with self._timers.phase("contacts"):
-                end, closure = self._keep_gaps(start, end, closure)
+                end, closure = self._keep_apart(start, end, closure)
         check_wall(end)
         return end, closure
 
@@ -118,31 +98,17 @@ class Mover:
         return start.moved(time, poses), closure
 
     def _keep_apart(
-        self, start: Configuration, end: Configuration, closure: Closure, max_overlap: float
-    ) -> tuple[Configuration, Closure]:
-        for _ in range(_MAX_PUSHES):
-            contacts = Contacts(start, end, max_overlap, self._exclusion)
-            if not contacts.too_deep:
-                return end, closure
-            poses = displace(end.poses, contacts.separating_push())
-            end, closure = self.close(start, end.time, poses)
-        raise DeepOverlap(
-            "blobs cannot be kept within interactions.max_overlap of each other or of the wall. "
-            "Look for bodies that are driven into each other, or allow more overlap"
-        )
-
-    def _keep_gaps(
         self, start: Configuration, end: Configuration, closure: Closure
     ) -> tuple[Configuration, Closure]:
-        assert self._gaps is not None
-        for _ in range(_MAX_PUSHES):
-            if not (gaps := self._gaps(start, end)).too_deep:
+        """Push for the first limit that the move breaks, until it breaks none."""
+        for _ in range(_MAX_PUSHES * len(self._limits)):
+            for limit in self._limits:
+                if (push := limit.push(start, end)) is not None:
+                    end, closure = self.close(start, end.time, displace(end.poses, push))
+                    break
+            else:
                 return end, closure
-            end, closure = self.close(start, end.time, displace(end.poses, gaps.separating_push()))
-        raise DeepOverlap(
-            "spheres cannot be kept interactions.lubrication.least_gap from each other or from the "
-            "wall. Look for bodies that are driven into each other, or set its keep_gap to false"
-        )
+        raise StepTooLong(limit.failure)
 
 
 def _check_reach(start: Configuration, velocities: Floats, duration: float) -> None:
@@ -161,9 +127,10 @@ def check_wall(configuration: Configuration) -> None:
     layout = configuration.layout
     if not layout.fluid.wall:
         return
+    distances = layout.fluid.boundary.from_wall(configuration.blob_positions)[0]
     with layout.comm.together():
         for group in layout.groups:
-            heights = group.blobs(configuration.blob_positions[:, 2])
+            heights = group.blobs(distances)
             if not np.all(heights > 0.0):
                 copy, blob = np.unravel_index(np.argmin(heights), heights.shape)
                 raise BlobInWall(

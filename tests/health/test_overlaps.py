@@ -5,7 +5,8 @@ import pytest
 
 import hpcartic
 from hpcartic.bodies.shapes.sphere import icosphere
-from hpcartic.health.hollows import hollows
+from hpcartic.bodies.solids import Solid
+from hpcartic.model.assembly import Shape
 from tests.commands import hpcartic_command
 from tests.health.runs import BEAD, SPHERE, WALL, along_x, at, case, pressed_beads, run
 
@@ -51,6 +52,9 @@ def test_a_bead_inside_a_hollow_sphere_touches_no_blob_and_is_found(x):
 
 
 def test_closed_shapes_have_an_inside_and_open_ones_have_none():
+    def hollows(blobs):
+        return Solid(Shape(blobs), 0.5).hollows()
+
     sphere = 5 * icosphere(162)[0]
     assert hollows(sphere + 7)[0] == pytest.approx([7, 7, 7, 5])
     egg = hollows(icosphere(642)[0] * [9, 3, 3])

@@ -15,10 +15,10 @@ from hpcartic.arrays import Floats, sum_rows
 from hpcartic.errors import StepTooLong
 from hpcartic.forces.repulsion import BlobRepulsion, WallRepulsion
 from hpcartic.forces.terms import Drag, Partners, Terms
-from hpcartic.model.neighbours import Pairs, passing_blobs
 from hpcartic.model.rotations import cross
 from hpcartic.solver.solution import Solution
 from hpcartic.solver.system import System
+from hpcartic.stepping.contacts import Contacts, Paths, approach, dot, wrenches
 from hpcartic.stepping.implicit.prediction import Prediction
 from hpcartic.stepping.step import Step
 
@@ -34,7 +34,7 @@ def solve_with_repulsions(step: Step, prediction: Prediction, terms: Terms) -> S
     laws = [f for f in step.dynamics.forces if isinstance(f, BlobRepulsion | WallRepulsion)]
     laws = [law for law in laws if _stiff_gaps(law, prediction) > 0]
     margin, velocities = layout.least_radius, prediction.neutral
-    contacts = [_Contacts(law, prediction, velocities, margin) for law in laws]
+    contacts = [_Linearised(law, prediction, velocities, margin) for law in laws]
     for _ in range(_MOST_SOLVES):
         trial = replace(terms, blob_forces=terms.blob_forces.copy(), drags=list(terms.drags))
         for each in contacts:
@@ -45,9 +45,10 @@ def solve_with_repulsions(step: Step, prediction: Prediction, terms: Terms) -> S
             return solution
         velocities = solution.velocities
         settled = [each.settle(velocities) for each in contacts]
-        if (needed := 2 * _farthest_deviation(prediction, velocities)) > margin:
+        farthest = np.linalg.norm(_deviations(prediction, velocities), axis=1).max(initial=0.0)
+        if (needed := 2 * float(layout.comm.max(farthest))) > margin:
             margin = 1.5 * needed  # other blobs may have met, which no list holds
-            contacts = [_Contacts(law, prediction, velocities, margin) for law in laws]
+            contacts = [_Linearised(law, prediction, velocities, margin) for law in laws]
             settled += [not each.is_stiff() for each in contacts]
         if not layout.comm.any(not all(settled)):
             return solution
@@ -61,15 +62,15 @@ def _stiff_gaps(law: BlobRepulsion | WallRepulsion, prediction: Prediction) -> f
     return law.range * math.log(max(give * law.strength / law.range**2 / _MILD, 1.0))
 
 
-def _farthest_deviation(prediction: Prediction, velocities: Floats) -> float:
-    end, deviations = prediction.end, prediction.deviations(velocities)
-    own = deviations[end.layout.blobs.bodies]
-    shifts = own[:, :3] + cross(own[:, 3:], end.blob_offsets)
-    return float(end.layout.comm.max(np.linalg.norm(shifts, axis=1).max(initial=0.0)))
+def _deviations(prediction: Prediction, velocities: Floats) -> Floats:
+    """Give how far each blob would end from where it was predicted, (blobs, 3)."""
+    end = prediction.end
+    own = prediction.deviations(velocities)[end.layout.blobs.bodies]
+    return own[:, :3] + cross(own[:, 3:], end.blob_offsets)
 
 
-class _Contacts:
-    """The blobs for which one law may be stiff, listed as in `Pairs`. Every method is collective.
+class _Linearised:
+    """One law's linear model at the contacts where it may be stiff. Every method is collective.
 
     Args:
         velocities: The best guess of the solution so far.
@@ -85,36 +86,42 @@ class _Contacts:
     ) -> None:
         self._law, self._prediction = law, prediction
         layout, within = prediction.end.layout, _stiff_gaps(law, prediction) + margin
-        self._pairs: Pairs | None = None
-        self._partners: Floats | None = None
+        paths = Paths.of_blobs(prediction.start, prediction.end, law.radii(layout))
         if isinstance(law, BlobRepulsion):
-            starts = self._find_pairs(law, within)
+            contacts = Contacts(paths, paths.pairs(within, law.exclusion, paths.radii), None)
+            distances, directions = contacts.last, contacts.normals
         else:
-            starts = self._find_low_blobs(within)
-        self._bodies = layout.blobs.bodies[self._blobs]
-        self._rows = _wrenches(self._normals, prediction.end.blob_offsets[self._blobs])
+            contacts = Contacts(
+                paths, None, None if layout.fluid.in_plane else paths.at_wall(within)
+            )
+            # With a period in z, a blob that is predicted past the plane is pushed onwards there.
+            distances, directions = layout.fluid.boundary.from_wall(paths.ends[contacts.own])
+        kept = [1.0, 1.0, not layout.fluid.in_plane]
+        self._contacts, self._normals = contacts, contacts.normals * kept
+        self._explicit = law.force(distances - contacts.touching)[:, None] * directions * kept
+        self._predicted = contacts.last - contacts.touching
+        self._rows = wrenches(self._normals, contacts.arms)
+        self._partners = -wrenches(self._normals, contacts.at_others(paths.arms))
         gives = prediction.reach / (6 * np.pi * layout.fluid.viscosity * layout.scales[:, 3])
-        self._gives = gives[self._bodies]
-        if self._pairs is not None:
-            self._gives = self._gives + self._pairs.at_others(gives[layout.blobs.bodies])
+        self._gives = gives[contacts.bodies] + self._at_partners(gives)
         self._neutral_rates = self._rates(prediction.neutral)
-        self._linearise(self._gaps_after(velocities), law.force(starts))
+        self._linearise(self._gaps_after(velocities), law.force(contacts.first - contacts.touching))
 
     def add_to(self, terms: Terms) -> None:
         """Replace the forces at the predicted gaps by their linear model."""
-        change = self._forces_at(self._predicted) - self._law.force(self._predicted)
-        pushes = change[:, None] * self._normals
-        terms.blob_forces[...] += sum_rows(pushes, self._blobs, len(terms.blob_forces))
+        contacts = self._contacts
+        pushes = self._forces_at(self._predicted)[:, None] * self._normals - self._explicit
+        terms.blob_forces[...] += sum_rows(pushes, contacts.own, len(terms.blob_forces))
         if not self.is_stiff():
             return
         stiff = np.flatnonzero(self._stiffness)
         roots = np.sqrt(self._prediction.reach * self._stiffness[stiff, None])
         partners = None
-        if self._partners is not None:
+        if contacts.pairs is not None:
             rows = (roots * self._partners[stiff])[:, None]
             partners = Partners(rows, lambda velocities: self._at_partners(velocities)[stiff])
         rows, rates = (roots * self._rows[stiff])[:, None], roots * self._neutral_rates[stiff, None]
-        terms.drags.append(Drag(self._bodies[stiff], rows, rates, partners, is_viscous=False))
+        terms.drags.append(Drag(contacts.bodies[stiff], rows, rates, partners, is_viscous=False))
 
     def is_stiff(self) -> bool:
         """Tell whether any contact, on any rank, has a stiffness."""
@@ -147,55 +154,20 @@ class _Contacts:
         return self._predicted + self._prediction.reach * changes
 
     def _rates(self, velocities: Floats) -> Floats:
-        rates = np.sum(self._rows * velocities[self._bodies], axis=1)
-        if self._partners is None:
-            return rates
-        return rates + np.sum(self._partners * self._at_partners(velocities), axis=1)
+        own = dot(self._rows, velocities[self._contacts.bodies])
+        return own + dot(self._partners, self._at_partners(velocities))
 
     def _at_partners(self, per_body: Floats) -> Floats:
-        assert self._pairs is not None
-        return self._pairs.at_others(per_body[self._prediction.end.layout.blobs.bodies])
-
-    def _find_low_blobs(self, within: float) -> Floats:
-        """List the contacts with the wall, and give their gaps at the start."""
-        start, end = self._prediction.start, self._prediction.end
-        starts, ends = (x.blob_positions[:, 2] - self._law.radii(end.layout) for x in (start, end))
-        self._blobs = np.flatnonzero((ends < within) & (not end.layout.fluid.in_plane))
-        self._normals = np.tile([0.0, 0.0, 1.0], (len(self._blobs), 1))
-        self._predicted = ends[self._blobs]
-        return starts[self._blobs]
-
-    def _find_pairs(self, law: BlobRepulsion, within: float) -> Floats:
-        """List the contacts between blobs, and give their gaps at the start."""
-        start, end = self._prediction.start, self._prediction.end
-        layout, radii = end.layout, law.radii(end.layout)
-        pairs, self._moves = passing_blobs(start, end, within, law.exclusion, radii)
-        self._pairs, self._blobs = pairs, pairs.own
-        self._touching = radii[pairs.own] + pairs.at_others(radii)
-        separations = pairs.separations + self._moves
-        distances = np.linalg.norm(separations, axis=1)
-        self._normals = separations / np.maximum(distances, 1e-300)[:, None]
-        if layout.fluid.in_plane:
-            self._normals[:, 2] = 0.0
-        self._partners = -_wrenches(self._normals, pairs.at_others(end.blob_offsets))
-        self._predicted = distances - self._touching
-        return pairs.distances - self._touching
+        return self._contacts.at_others(per_body[self._contacts.paths.bodies])
 
     def _refuse_leaps(self, velocities: Floats, gaps: Floats) -> None:
         """Refuse blobs that meet and move so far that the line between them is not as predicted."""
-        if (pairs := self._pairs) is None:
+        contacts, comm = self._contacts, self._prediction.end.layout.comm
+        if contacts.pairs is None:
             return
-        end = self._prediction.end
-        own = self._prediction.deviations(velocities)[end.layout.blobs.bodies]
-        shifts = own[:, :3] + cross(own[:, 3:], end.blob_offsets)
-        moves = self._moves + shifts[pairs.own] - pairs.at_others(shifts)
-        squares = np.sum(moves**2, axis=1)
-        when = np.clip(-np.sum(pairs.separations * moves, 1) / np.maximum(squares, 1e-300), 0, 1)
-        nearest = np.linalg.norm(pairs.separations + when[:, None] * moves, axis=1)
-        meet = (nearest < self._touching) | (self._stiffness > 0) | (gaps < 0)
-        if end.layout.comm.any(bool(np.any(meet & (squares > (0.5 * self._touching) ** 2)))):
+        shifts = _deviations(self._prediction, velocities)
+        moves = contacts.changes + shifts[contacts.own] - contacts.at_others(shifts)
+        nearest = np.linalg.norm(approach(contacts.separations, moves), axis=1)
+        meet = (nearest < contacts.touching) | (self._stiffness > 0) | (gaps < 0)
+        if comm.any(bool(np.any(meet & (dot(moves, moves) > (0.5 * contacts.touching) ** 2)))):
             raise StepTooLong("blobs that touch move past each other. Shorten time.step")
-
-
-def _wrenches(normals: Floats, arms: Floats) -> Floats:
-    return np.hstack([normals, cross(arms, normals)])
