@@ -98,7 +98,7 @@ struct Row {
   template <int Bit>
   HPCARTIC_INLINE static Pack exchange(Pack a) {
     return [a]<std::size_t... I>(std::index_sequence<I...>) {
-      return __builtin_shufflevector(a, a, (I ^ Bit)...);
+      return HPCARTIC_SHUFFLE(a, a, (I ^ Bit)...);
     }(std::make_index_sequence<kPackLanes>{});
   }
 };

@@ -113,11 +113,30 @@ HPCARTIC_INLINE Element<V> sum(V value) {
   }
 }
 
+// HPCARTIC_SHUFFLE(a, b, I...) has the lanes I..., counted through `a` and on through `b`.
+#if __has_builtin(__builtin_shufflevector)
+#define HPCARTIC_SHUFFLE __builtin_shufflevector
+#else
+#define HPCARTIC_SHUFFLE(a, b, ...) shuffle<__VA_ARGS__>(a, b)
+
+// For GCC 11, whose own shuffle cannot change the number of lanes.
+template <std::size_t... I, class V>
+HPCARTIC_INLINE auto shuffle(V a, V b) {
+  constexpr std::size_t lanes = sizeof(V) / sizeof(Element<V>);
+  if constexpr (sizeof...(I) == lanes) {
+    return __builtin_shuffle(a, b, decltype(a < b){I...});
+  } else {
+    using Result = typename VectorOf<Element<V>, sizeof...(I) * sizeof(Element<V>)>::type;
+    return Result{(I < lanes ? a : b)[I % lanes]...};
+  }
+}
+#endif
+
 // The lanes of `a`, and then those of `b`.
 template <class V>
 HPCARTIC_INLINE auto concatenate(V a, V b) {
   return [&]<std::size_t... I>(std::index_sequence<I...>) {
-    return __builtin_shufflevector(a, b, I...);
+    return HPCARTIC_SHUFFLE(a, b, I...);
   }(std::make_index_sequence<2 * sizeof(V) / sizeof(Element<V>)>{});
 }
 
@@ -125,7 +144,7 @@ HPCARTIC_INLINE auto concatenate(V a, V b) {
 template <int Half, class V>
 HPCARTIC_INLINE auto half_of(V a) {
   return [&]<std::size_t... I>(std::index_sequence<I...>) {
-    return __builtin_shufflevector(a, a, (Half * sizeof...(I) + I)...);
+    return HPCARTIC_SHUFFLE(a, a, (Half * sizeof...(I) + I)...);
   }(std::make_index_sequence<sizeof(V) / sizeof(Element<V>) / 2>{});
 }
 
@@ -142,8 +161,7 @@ HPCARTIC_INLINE Element<V> greatest(V value) {
 template <class V>
 HPCARTIC_INLINE V add_neighbours(V a, V b) {
   return [&]<std::size_t... I>(std::index_sequence<I...>) {
-    return __builtin_shufflevector(a, b, (2 * I)...) +
-           __builtin_shufflevector(a, b, (2 * I + 1)...);
+    return HPCARTIC_SHUFFLE(a, b, (2 * I)...) + HPCARTIC_SHUFFLE(a, b, (2 * I + 1)...);
   }(std::make_index_sequence<sizeof(V) / sizeof(Element<V>)>{});
 }
 
