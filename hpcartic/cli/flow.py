@@ -96,7 +96,7 @@ def command(
         chosen = choices.choose_frames(
             trajectory, None if frame is None else [frame], None if time is None else [time]
         )
-        portable = [f"{key}={value}" for key, value in flow.PORTABLE.items()]
+        portable = flow.PORTABLE.items()
         case = case_from_document(case_to_document(trajectory.case), [*portable, *overrides])
     # A run that goes on may show each rank another last frame.
     number = int(comm.min(len(trajectory) - 1 if chosen is None else chosen[0]))

@@ -42,6 +42,8 @@ class Keys(BaseModel):
 
     # Required fields that a case may leave out, since a validator then supplies them.
     filled_in: ClassVar[tuple[str, ...]] = ()
+    # Fields whose default goes by other tables. They are in `model_fields_set` only if given.
+    dependent: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="before")
     @classmethod

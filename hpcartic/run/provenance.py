@@ -17,10 +17,15 @@ from hpcartic.text.files import noting_files
 
 @dataclass(frozen=True)
 class Provenance:
-    """What happened while a case was loaded."""
+    """What happened while a case was loaded.
+
+    Attributes:
+        source: The case's own file, if it is known.
+    """
 
     files: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
+    source: Path | None = None
 
     def inputs(self, folder: Path) -> list[dict[str, Any]]:
         """Describe the files as a run in `folder` stores them."""
@@ -38,7 +43,11 @@ _KNOWN: dict[int, Provenance] = {}
 
 
 def traced(load: Callable[[], Case], parent: object = None) -> Case:
-    """Load a case, and note its provenance, which includes that of any case that it is made of."""
+    """Load a case, and note its provenance.
+
+    Args:
+        parent: Its file, or the case that it is made of, whose provenance it then includes.
+    """
     with noting_files() as files, recording_warnings() as texts:
         case = load()
     earlier = provenance_of(parent)
@@ -47,6 +56,7 @@ def traced(load: Callable[[], Case], parent: object = None) -> Case:
     _KNOWN[id(case)] = Provenance(
         tuple(dict.fromkeys([*earlier.files, *files])),
         tuple(dict.fromkeys([*earlier.warnings, *texts])),
+        Path(parent).absolute() if isinstance(parent, str | os.PathLike) else earlier.source,
     )
     return case
 

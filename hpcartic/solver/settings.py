@@ -29,6 +29,8 @@ class SolverSettings(Keys):
         accelerate: False solves by the plain method, with no shortcut.
     """
 
+    dependent = ("tolerance",)
+
     tolerance: Annotated[Positive, Field(lt=1)] = 1e-8
     link_tolerance: PositiveOrInfinite = 1e-10
     correction: Literal["least-motion", "dogbox"] = "least-motion"

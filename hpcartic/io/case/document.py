@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from hpcartic.errors import InputError
 from hpcartic.expressions.expression import Expression
 from hpcartic.forces.user_keys import keep_for_the_record, refuse_named_files
-from hpcartic.io.case.overrides import apply_overrides
+from hpcartic.io.case.overrides import Override, apply_overrides
 from hpcartic.io.case.schema import FORMAT, Case
 from hpcartic.keys.rows import Files
 from hpcartic.keys.values import Keys
@@ -45,7 +45,7 @@ def to_plain(value: Any, defaults: bool = True, spell: Callable[[Expression], An
         spell: What to make of an expression.
     """
     if isinstance(value, Keys):
-        usual = {} if defaults else _defaults(type(value))
+        usual = {} if defaults else _defaults(value)
         return {
             key: to_plain(entry, defaults, spell)
             for key, entry in value
@@ -58,13 +58,18 @@ def to_plain(value: Any, defaults: bool = True, spell: Callable[[Expression], An
     return spell(value) if isinstance(value, Expression) else value
 
 
-def _defaults(keys: type[Keys]) -> dict[str, Any]:
-    fields = {key: field for key, field in keys.model_fields.items() if key != "type"}
-    return {key: field.get_default(call_default_factory=True) for key, field in fields.items()}
+def _defaults(table: Keys) -> dict[str, Any]:
+    """Give the values that keys would have again if they were left out."""
+    usual = {
+        key: field.get_default(call_default_factory=True)
+        for key, field in type(table).model_fields.items()
+        if key not in ("type", *table.dependent)
+    }
+    return usual | {k: getattr(table, k) for k in {*table.dependent} - table.model_fields_set}
 
 
 def case_from_document(
-    document: Mapping[str, Any], overrides: Sequence[str] = (), files: Files | None = None
+    document: Mapping[str, Any], overrides: Sequence[Override] = (), files: Files | None = None
 ) -> Case:
     """Validate a document, after applying overrides such as "time.steps=10".
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hpcartic.errors import InputError
 from hpcartic.io.case.document import Document, case_from_document
+from hpcartic.io.case.overrides import Override
 from hpcartic.io.case.schema import Case
 from hpcartic.keys.rows import Files
 from hpcartic.messages import located, shown
@@ -17,7 +18,7 @@ _TOML_LINE = re.compile(r"^[ \t]*(\[\[?[ \t]*population|population[ \t]*=)", re.
 _WINDOWS_PATH = re.compile(r'"((?:[\w .:~-]*\\(?!u[0-9a-fA-F]{4}))+[\w .-]+\.[A-Za-z]\w*)"')
 
 
-def load_case(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Case:
+def load_case(path: str | os.PathLike[str], overrides: Sequence[Override] = ()) -> Case:
     """Read a case and the files that it names, with overrides such as "time.steps=10".
 
     Raises:

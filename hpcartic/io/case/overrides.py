@@ -1,12 +1,18 @@
-"""Changing a case's keys from the command line: `--set population.cells.weight=0.1`."""
+"""Changing a case's keys before it is validated, as by `--set population.cells.weight=0.1`."""
 
 import re
 import tomllib
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from hpcartic.errors import InputError
+from hpcartic.io.case.schema import named_by_number
 from hpcartic.messages import located, shown, suggestion
+
+# "KEY=VALUE" from the command line, or a key and its value from Python.
+Override = str | tuple[str, Any]
 
 # The legacy keys that can still be set once a legacy input has become a case, as in a checkpoint.
 _LEGACY_KEYS = {
@@ -22,27 +28,35 @@ _LEGACY_KEYS = {
 }
 
 
-def split_override(override: str) -> tuple[str, str]:
-    """Split KEY=VALUE."""
+def key_of(override: Override) -> str:
+    """Give the key that is to change."""
+    return _split(override)[0] if isinstance(override, str) else override[0]
+
+
+def as_text(override: Override) -> tuple[str, str]:
+    """Give the key and the value as a line of a legacy input would have them."""
+    if isinstance(override, str):
+        return _split(override)
+    key, value = override
+    return key, " ".join(map(str, np.array(value, object).flat))
+
+
+def apply_overrides(document: dict[str, Any], overrides: Sequence[Override]) -> None:
+    """Set dotted keys in place. An entry of a list is picked by its name or its number."""
+    for override in overrides:
+        key, is_text = key_of(override), isinstance(override, str)
+        with located(f"{'--set' if is_text else 'changing'} {key}"):
+            value = _value(as_text(override)[1]) if is_text else override[1]
+            if "legacy" in document:
+                key = _LEGACY_KEYS.get(key, key)
+            _set(document, re.sub(r"\[([^]]*)\]", r".\1", key), value)
+
+
+def _split(override: str) -> tuple[str, str]:
     key, equals, value = override.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {shown(override)}: expected KEY=VALUE, as in time.steps=100")
     return key.strip(), value.strip()
-
-
-def apply_overrides(document: dict[str, Any], overrides: Sequence[str]) -> None:
-    """Set dotted keys in place. An entry of a list is picked by its name or its number."""
-    for override in overrides:
-        key, value = split_override(override)
-        with located(f"--set {key}"):
-            set_key(document, key, _value(value))
-
-
-def set_key(document: dict[str, Any], key: str, value: Any) -> None:
-    """Set one dotted key in place."""
-    if "legacy" in document:
-        key = _LEGACY_KEYS.get(key, key)
-    _set(document, re.sub(r"\[([^]]*)\]", r".\1", key), value)
 
 
 def _value(text: str) -> Any:
@@ -61,10 +75,15 @@ def _set(node: Any, path: str, value: Any) -> None:
     while True:
         slot, path = _entry(node, path) if isinstance(node, list) else path.partition(".")[::2]
         if not path:
+            if slot == "file" and value is not None:  # a mesh keeps its last file as these rows
+                node.pop("vertices", None)
+                node.pop("faces", None)
             node[slot] = value
             return
+        if slot == "population" and isinstance(node.get(slot), list):
+            node[slot] = named_by_number(node[slot])
         if isinstance(node, dict):
-            if node.get(slot) is None:
+            if node.get(slot) is None or (slot == "lubrication" and node[slot] is True):
                 node[slot] = {}
             elif slot in ("model", "place", "shape") and isinstance(node[slot], str):
                 node[slot] = {"type": node[slot]}

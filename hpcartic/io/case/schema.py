@@ -1,6 +1,6 @@
 """The tables of a case. Most are declared beside what they set."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -78,6 +78,14 @@ class LegacyKeys(Keys):
     plot_velocity_field: Annotated[tuple[_Axis, _Axis, _Axis], list_of(3)] | None = None
 
 
+def named_by_number(populations: Sequence[Any]) -> list[Any]:
+    """Give a name to each table of `[[population]]` that has none."""
+    return [
+        {"name": f"population_{number}", **table} if isinstance(table, dict) else table
+        for number, table in enumerate(populations)
+    ]
+
+
 class Case(Keys):
     """A validated case. It is complete in itself: the files that it named have been read.
 
@@ -109,23 +117,21 @@ class Case(Keys):
     force: tuple[UserForce, ...] = ()
     tracers: TracerKeys | None = None
 
-    @field_validator("solver", mode="before")
+    @field_validator("solver")
     @classmethod
-    def _tolerance_for_noise(cls, table: Any, info: ValidationInfo) -> Any:
+    def _tolerance_for_noise(cls, solver: SolverSettings, info: ValidationInfo) -> SolverSettings:
         is_thermal = "fluid" in info.data and info.data["fluid"].kT
-        if is_thermal and isinstance(table, Mapping) and table.get("tolerance") is None:
-            return {**table, "tolerance": THERMAL_TOLERANCE}
-        return table
+        if not is_thermal or "tolerance" in solver.model_fields_set:
+            return solver
+        values = dict(solver, tolerance=THERMAL_TOLERANCE)
+        return SolverSettings.model_construct(solver.model_fields_set, **values)
 
     @field_validator("population", mode="before")
     @classmethod
     def _name_by_number(cls, tables: Any) -> Any:
         if not isinstance(tables, list | tuple):
             raise InputError("expected a list of tables; write [[population]], with two brackets")
-        return [
-            {"name": f"population_{number}", **table} if isinstance(table, dict) else table
-            for number, table in enumerate(tables)
-        ]
+        return named_by_number(tables)
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:

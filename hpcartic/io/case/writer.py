@@ -44,8 +44,6 @@ def save_case(
     document = tables.set_apart(to_plain(case, defaults=False), "", "")
     if case.time.step:  # a reader should not have to know the default
         document["time"] = {"scheme": case.time.scheme, **document["time"]}
-    if case.fluid.kT:  # which has a default of its own
-        document["solver"] = {"tolerance": case.solver.tolerance, **document.get("solver", {})}
     heading = "".join(f"# {line}\n" for line in printable(comment).splitlines())
     text = heading + _toml({"format": case.format, **document})
     files = {**tables.texts, path: text}

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcartic.errors import InputError, InputWarning
 from hpcartic.io.case.document import case_from_document
-from hpcartic.io.case.overrides import split_override
+from hpcartic.io.case.overrides import Override, as_text, key_of
 from hpcartic.io.case.schema import Case
 from hpcartic.io.legacy.bodies import Group, Table, read_groups
 from hpcartic.io.legacy.lubrication import is_lubricated, lubrication_tables
@@ -33,15 +33,15 @@ _WITH_RADII = ("radii", "radii_python", "radii_numba", "radii_pycuda")
 _TIGHTEST_TOLERANCE = 1e-12
 
 
-def load_legacy(path: Path, overrides: Sequence[str] = ()) -> Case:
+def load_legacy(path: Path, overrides: Sequence[Override] = ()) -> Case:
     """Read a legacy project. An override may name one of its keys, or one of a case's."""
     theirs, ours = [], []
     for override in overrides:
-        key, value = split_override(override)
+        key = key_of(override)
         if "." in key or key in Case.model_fields:
             ours.append(override)
         else:
-            theirs.append((key, value))
+            theirs.append(as_text(override))
     options = Options(read_lines(path), theirs)
     # After an obstacle the reading goes on with made-up values, so its warnings may be untrue.
     with warnings.catch_warnings(record=True) as held:
@@ -54,10 +54,12 @@ def load_legacy(path: Path, overrides: Sequence[str] = ()) -> Case:
         return case_from_document(document, ours, Files(options.folders))
 
 
-def _document(options: Options, overrides: Sequence[str]) -> Table:
+def _document(options: Options, overrides: Sequence[Override]) -> Table:
     """Give the case's tables, which mean nothing if the options then have obstacles."""
     scheme = read_scheme(options)
-    functions = UserFunctions(options, scheme, overrides)
+    functions = UserFunctions(
+        options, scheme, [each for each in overrides if isinstance(each, str)]
+    )
     settings = {
         "fluid": _fluid(options, scheme),
         "time": _time(options, scheme),
