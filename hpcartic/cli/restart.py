@@ -31,7 +31,7 @@ def command(
 
     CHECKPOINT may be a trajectory, for its last frame, or an output folder, for its newest good
     checkpoint. A file that lies in its run's folder continues that run. Any other, or any with
-    another -o, begins a new folder.
+    another -o, begins a new folder, and may then take a new time.seed.
     """
     job.catch_signals_from_now()
     with job.importing():

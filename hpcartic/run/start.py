@@ -23,6 +23,7 @@ from hpcartic.run.folder import RunFolder
 
 # How time is stepped is no part of what is simulated, since time itself is part of the state.
 _STEPPING = {"time.step", "time.scheme", "time.tolerance"}
+_SEED = re.compile(r"(time|force\.\d+(\.legacy)?)\.seed")
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ def plan_start(
     checkpoint = origin or newest
     earlier = None if checkpoint is None else case_from_document(checkpoint.case)
     if checkpoint is not None and earlier is not None:
-        _check_same_physics(earlier, case, f"the checkpoint of step {checkpoint.step}")
+        source = f"the checkpoint of step {checkpoint.step}"
+        _check_same_physics(earlier, case, source, is_branch=not resume)
     if not resume:
         return Start(checkpoint, discards=overwrite)
     old, fault = _old_trajectory(folder, case, checkpoint is not None)
@@ -133,17 +135,24 @@ def _old_trajectory(
     return old, fault
 
 
-def _check_same_physics(old: Case, new: Case, source: str) -> None:
+def _check_same_physics(old: Case, new: Case, source: str, is_branch: bool = False) -> None:
+    """Refuse other physics. A branch, which begins a folder of its own, may have other noise."""
     keys = [key for key in physics_differences(old, new) if key not in _STEPPING]
+    keys = [key for key in keys if not (is_branch and _SEED.fullmatch(key))]
     # A run that a fault in its Python has ended must be able to go on once that is mended.
     edits = [key for key in keys if re.fullmatch(r"force\.\d+\.file\.(name|text)", key)]
     for key in edits:
         warn(f"{key.rpartition('.')[0]} has changed, and the run goes on with the new Python")
     if keys := [key for key in keys if key not in edits]:
+        if is_branch:
+            mend = "For other physics, run a case that places the bodies at these poses"
+        elif all(map(_SEED.fullmatch, keys)):
+            mend = "To branch off with new noise, use `hpcartic restart` with another folder, by -o"
+        else:
+            mend = "For a new run, use `hpcartic run` with another folder, by -o"
         raise InputError(
             f"the physics is not that of {source}; these keys differ: {', '.join(keys)}. Only the "
-            "run's length, time step, scheme, output, checkpoints and solver may change. For a "
-            "new run, choose another folder with -o"
+            f"run's length, time step, scheme, output, checkpoints and solver may change. {mend}"
         )
 
 
