@@ -20,6 +20,10 @@ class Dynamics:
         """Give the same for trials that must leave no trace in a force that keeps state."""
         return Dynamics([getattr(force, "aside", force) for force in self.forces], self.solver)
 
+    def acting(self) -> list[Force]:
+        """List the forces in the last `terms`, with its parts in the place of one that has any."""
+        return [part for force in self.forces for part in getattr(force, "parts", [force])]
+
     def terms(self, configuration: Configuration) -> Terms:
         """Add up the forces."""
         fluid = configuration.layout.fluid

@@ -19,7 +19,7 @@ from hpcartic.io.case import build_problem, load_case
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.simulation import Simulation
 from tests.commands import hpcartic_command
-from tests.io.legacy.projects import FREE, write_project
+from tests.io.legacy.projects import BEADS, FREE, write_project
 
 PROJECTS = Path(__file__).parents[1] / "data/user_functions"
 INPUTS = sorted(str(path.relative_to(PROJECTS)) for path in PROJECTS.glob("*/*.dat"))
@@ -297,3 +297,18 @@ if __name__ == "__main__":
         error = error_of(each, ranks)
         if ranks.is_root:
             print(each, "agrees" if error < 1e-10 else "differs", error)
+
+
+@pytest.mark.parametrize("is_replaced", [False, True])
+def test_the_repulsions_that_a_file_leaves_alone_stay_implicit(tmp_path, is_replaced):
+    """Two beads sink into a stiff wall, to where it bears their weight: z = a + b ln(eps / b g)."""
+    code = "m.blob_external_forces = lambda r, **keys: 0 * r" * is_replaced
+    (tmp_path / "user_defined_functions.py").write_text(HEAD + code)
+    keys = "g 20\nrepulsion_strength_wall 1\ndebye_length_wall 0.01\ndt 1\nn_steps 12\n"
+    text = f"{BEADS}scheme deterministic_forward_euler_rollers\nblob_radius 1\n{keys}"
+    path = write_project(tmp_path, text, free_clones="2\n0 0 1.05 1 0 0 0\n50 0 1.03 1 0 0 0\n")
+    simulation = hpcartic.Simulation(load_case(path, [NAMED, "time.scheme=implicit"]))
+    simulation.step(12)
+    heights = simulation.solve()["free"].poses[..., 2].ravel()
+    expected = [1.05, 1.03] if is_replaced else 1 + 0.01 * np.log(5)
+    np.testing.assert_allclose(heights, expected, atol=1e-5)

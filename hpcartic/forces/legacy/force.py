@@ -11,6 +11,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats, Indices
 from hpcartic.errors import InputError
+from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.legacy.project import Project
 from hpcartic.forces.legacy.results import Contribution
 from hpcartic.forces.legacy.source import keeps_state
@@ -35,6 +36,9 @@ class LegacyFunctions:
 
     Args:
         mobility: Gives the engine with its blobs at a configuration.
+
+    Attributes:
+        parts: The case's own forces among those of the last call.
     """
 
     def __init__(
@@ -50,6 +54,7 @@ class LegacyFunctions:
         self._file, self._mobility, self._comm = force.file, mobility, comm
         self._built_in = {name: getattr(interactions, name) for name in _REPLACEABLE}
         self._others = [f for f in interactions.forces() if f not in self._built_in.values()]
+        self.parts: list[Interaction] = []
         self._has_hooks, self._project = "steps" in force.legacy.calls, None
         self._keeps_state, self._given = keeps_state(force.file.text), Contribution()
         if force.file.path is None:
@@ -121,7 +126,8 @@ class LegacyFunctions:
             for group in layout.groups:
                 group.blobs(terms.blob_forces)[..., 2] += group.population.weight
         kept = [force for name, force in self._built_in.items() if force and name not in found]
-        for interaction in (*kept, *self._others):
+        self.parts = [*kept, *self._others]
+        for interaction in self.parts:
             interaction(configuration, terms)
         for name in (name for name in _WIDTHS if name in found):
             ids = layout.body_ids if name == "body_loads" else layout.blobs.ids

@@ -31,7 +31,7 @@ _MOST_SOLVES = 10
 def solve_with_repulsions(step: Step, prediction: Prediction, terms: Terms) -> Solution:
     """Solve at the predicted end, where `terms` has the repulsions as they are there."""
     layout, end = prediction.end.layout, prediction.end
-    laws = [f for f in step.dynamics.forces if isinstance(f, BlobRepulsion | WallRepulsion)]
+    laws = [f for f in step.dynamics.acting() if isinstance(f, BlobRepulsion | WallRepulsion)]
     laws = [law for law in laws if _stiff_gaps(law, prediction) > 0]
     margin, velocities = layout.least_radius, prediction.neutral
     contacts = [_Linearised(law, prediction, velocities, margin) for law in laws]
