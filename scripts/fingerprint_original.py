@@ -1,4 +1,4 @@
-"""Write hpcartic/io/legacy/shipped.txt from the history of a clone of RigidMultiblobsWall.
+"""Write hpcartic/io/legacy/shipped*.txt from the history of a clone of RigidMultiblobsWall.
 
     python scripts/fingerprint_original.py CLONE [COMMIT]
 
@@ -11,6 +11,7 @@ import subprocess
 import sys
 import textwrap
 from functools import cache
+from pathlib import Path
 
 from hpcartic.forces.legacy.source import parse
 from hpcartic.io.legacy import fingerprints
@@ -25,6 +26,8 @@ FORCES = tuple(
     for name in ("multi_bodies_functions", "forces_numba", "forces_pycuda")
 )
 FILES = (*SCRIPTS, *INTEGRATORS, *FORCES, *fingerprints.LIBRARIES)
+# Examples of the lubrication program, each with its functions that hold a law which we lack.
+FIRM = {"Uniform_Rollers": (), "Colloidal_Sheets": ("blob_blob_force",)}
 # Releases with other laws than the last have other physics, so their force files do not count.
 LAWS = (
     *("blob_external_force", "blob_blob_force"),
@@ -61,9 +64,20 @@ def main(clone: str, last: str = "ed1b899") -> None:
             fingerprints.take_further_arguments(statement)
             pieces.append(statement)
         numbers |= set(map(fingerprint, pieces))
-    words = " ".join(f"{number:08x}" for number in sorted(numbers))
-    fingerprints.SHIPPED.write_text(textwrap.fill(words, 100) + "\n")
+    write(fingerprints.SHIPPED, numbers)
     print(f"{len(numbers)} fingerprints of {len(versions)} versions of files")
+    firm = set()
+    for example, foreign in FIRM.items():
+        tree = tree_of(
+            f"{last}:Lubrication/Lubrication_Examples/{example}/multi_bodies_functions.py"
+        )
+        firm |= {fingerprint(f) for name, f in functions_of(tree).items() if name not in foreign}
+    write(fingerprints.SHIPPED_FIRM, firm)
+
+
+def write(path: Path, numbers: set[int]) -> None:
+    words = " ".join(f"{number:08x}" for number in sorted(numbers))
+    path.write_text(textwrap.fill(words, 100) + "\n")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from hpcartic.forces.legacy.keys import Occasion
 from hpcartic.io.legacy.options import Options
 from hpcartic.io.legacy.schemes import Scheme, has_force_laws
 
-_ALL_FORCES = "force_torque_calculator_sort_by_bodies"
+ALL_FORCES = "force_torque_calculator_sort_by_bodies"
 _BLOB_PAIRS = ("calc_blob_blob_forces_python", "blob_blob_force")
 _BODY_PAIRS = ("calc_body_body_forces_torques_python", "body_body_force_torque")
 _SLIP = ("set_slip_by_ID", "active_body_slip", "default_zero_blobs", "calc_one_blob_torques")
@@ -15,7 +15,7 @@ _ROLLERS_WITH_HOOKS = ("stochastic_EM_rollers", "stochastic_GDC_rollers")
 
 # What each calls, for as long as it is not replaced, besides what the input's keys choose.
 _CALLEES = {
-    _ALL_FORCES: ("calc_one_blob_forces", "bodies_external_force_torque"),
+    ALL_FORCES: ("calc_one_blob_forces", "bodies_external_force_torque"),
     "calc_one_blob_forces": ("blob_external_forces",),
     "calc_blob_blob_forces_python": ("blob_blob_force",),
     "calc_body_body_forces_torques_python": ("body_body_force_torque",),
@@ -74,7 +74,7 @@ def called_functions(options: Options, scheme: Scheme, replaced: Collection[str]
         preset = "calc_blob_blob_forces" in replaced
         pending += ["calc_one_blob_forces", f"{'calc' if preset else 'set'}_blob_blob_forces"]
     elif "forces" in asked:
-        pending += [_ALL_FORCES, *_CHOICES]
+        pending += [ALL_FORCES, *_CHOICES]
     called = set()
     while pending:
         called.add(name := pending.pop())

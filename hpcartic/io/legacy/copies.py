@@ -3,14 +3,16 @@
 import ast
 import re
 from collections.abc import Collection, Iterable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from hpcartic.forces.legacy.source import imported_modules, names_in, parse
 from hpcartic.io.legacy import fingerprints
-from hpcartic.io.legacy.calls import NAMES, called_functions, occasions
-from hpcartic.io.legacy.fingerprints import fingerprint, functions_of, shipped
+from hpcartic.io.legacy.calls import ALL_FORCES, NAMES, called_functions, occasions
+from hpcartic.io.legacy.fingerprints import fingerprint, functions_of, shipped, shipped_firm
+from hpcartic.io.legacy.lubrication import is_lubricated
 from hpcartic.io.legacy.options import Options
 from hpcartic.io.legacy.schemes import Scheme
 from hpcartic.messages import warn
@@ -76,16 +78,19 @@ def find_edits(options: Options, scheme: Scheme, replaced: Collection[str]) -> E
     """
     edits = Edits()
     for path, tree in _copy(options, edits, _STATIC_MAIN) if scheme.static else ():
-        edits.note(path, _script_edits(tree, options, edits), _AS_HOOK)
+        edits.note(path, _script_edits(tree, options, scheme, edits), _AS_HOOK)
     for path, tree in _copy(options, edits, _MAIN):
         edits.script = path
-        edited = {} if scheme.static else _script_edits(tree, options, edits)
+        edited = {} if scheme.static else _script_edits(tree, options, scheme, edits)
         edits.note(path, edited | _edited(tree, _operator(options, scheme)), _AS_HOOK)
     called = called_functions(options, scheme, replaced)
     for path, tree in _copy(options, edits, "multi_bodies_functions.py"):
-        edited = _law_edits(tree, called, replaced)
+        used, known = called, shipped()
+        if is_lubricated(options):  # that program asks for all forces at once
+            used, known = called | {*_reached(tree, [ALL_FORCES])}, known | shipped_firm()
+        edited = _law_edits(tree, used, replaced, known)
         edits.note(path, edited, _AS_FUNCTION)
-        for line, name in {} if edited else _edited(tree, NAMES - called).items():
+        for line, name in {} if edited else _edited(tree, NAMES - used, known).items():
             warn(f"{path}, line {line}: {name} is edited, but is never called for this input")
     implementation = options.word("blob_blob_force_implementation")
     if "set_blob_blob_forces" in called and "set_blob_blob_forces" not in replaced:
@@ -124,12 +129,12 @@ def _copy(options: Options, edits: Edits, *names: str) -> Iterator[tuple[Path, a
             edits.obstacles.append(f"{path}: {cause}")
 
 
-def _edited(tree: ast.Module, names: Iterable[str]) -> dict[int, str]:
+def _edited(tree: ast.Module, names: Iterable[str], known: Collection[int] = ()) -> dict[int, str]:
     functions = functions_of(tree)
     return {
         functions[name].lineno: name
         for name in names
-        if name in functions and fingerprint(functions[name]) not in shipped()
+        if name in functions and fingerprint(functions[name]) not in (known or shipped())
     }
 
 
@@ -150,20 +155,47 @@ def _operator(options: Options, scheme: Scheme) -> list[str]:
     return names
 
 
-def _law_edits(tree: ast.Module, called: set[str], replaced: Collection[str]) -> dict[int, str]:
+def _law_edits(
+    tree: ast.Module, called: set[str], replaced: Collection[str], known: Collection[int]
+) -> dict[int, str]:
     own = {name for name in called if name not in replaced}
-    edited, one_blob = _edited(tree, own), functions_of(tree).get("calc_one_blob_forces")
+    edited, one_blob = _edited(tree, own, known), functions_of(tree).get("calc_one_blob_forces")
     if "calc_one_blob_forces" in own and one_blob and "blob_external_force" in names_in(one_blob):
         # An older release, which calls a function that the present one does not.
         if "blob_external_force" in replaced:
             edited[one_blob.lineno] = "calc_one_blob_forces, which calls blob_external_force,"
         else:
-            edited |= _edited(tree, ["blob_external_force"])
+            edited |= _edited(tree, ["blob_external_force"], known)
     return edited
 
 
-def _script_edits(tree: ast.Module, options: Options, edits: Edits) -> dict[int, str]:
-    edited = {}
+def _for_scheme(script: ast.Module, scheme: Scheme) -> ast.Module:
+    """Give a main script without the branches that its tests of the scheme's name rule out."""
+    for node in ast.walk(tree := deepcopy(script)):
+        if isinstance(node, ast.If) and (holds := _holds(node.test, scheme.name)) is not None:
+            (node.orelse if holds else node.body).clear()
+    return tree
+
+
+def _holds(test: ast.expr, scheme: str) -> bool | None:
+    """Work out a condition, if the scheme's name alone settles it."""
+    match test:
+        case ast.BoolOp(operator, parts):
+            found, decisive = {_holds(each, scheme) for each in parts}, isinstance(operator, ast.Or)
+            return decisive if decisive in found else None if None in found else not decisive
+        case ast.Compare(left, [ast.Eq() | ast.NotEq() as operator], [right]):
+            name, other = ast.unparse(left).removeprefix("read."), ast.unparse(right)
+            if name == "scheme" and isinstance(right, ast.Constant):
+                return (right.value == scheme) == isinstance(operator, ast.Eq)
+            if (name, other) == ("scheme.find('rollers')", "-1"):
+                return ("rollers" not in scheme) == isinstance(operator, ast.Eq)
+    return None
+
+
+def _script_edits(
+    tree: ast.Module, options: Options, scheme: Scheme, edits: Edits
+) -> dict[int, str]:
+    edited, tree = {}, _for_scheme(tree, scheme)
     for statement in fingerprints.physical_statements(tree):
         for key, expression in fingerprints.take_further_arguments(statement).items():
             if (value := _value(expression, tree, options)) is None:

@@ -1,6 +1,7 @@
 """Checksums that recognise pieces of the original's source, whatever their layout and printing.
 
-`shipped.txt` has those of its releases. `scripts/fingerprint_original.py` makes that file.
+`shipped.txt` has those of its releases, and `shipped_firm.txt` those of the force module of its
+lubrication program. `scripts/fingerprint_original.py` makes both.
 """
 
 import ast
@@ -14,6 +15,7 @@ from typing import Any
 from hpcartic.forces.legacy.source import names_in, root_name
 
 SHIPPED = Path(__file__).with_name("shipped.txt")
+SHIPPED_FIRM = SHIPPED.with_name("shipped_firm.txt")
 
 # The rest of the original that holds physics. Which parts of these an input uses is not followed.
 LIBRARIES = (
@@ -44,6 +46,12 @@ _ONLY_NUMERICAL = re.compile(r"precond|_PC|first_guess|print|output|plot|n_save|
 def shipped() -> frozenset[int]:
     """Give the fingerprints of the original as it has been released."""
     return frozenset(int(word, 16) for word in SHIPPED.read_text().split())
+
+
+@cache
+def shipped_firm() -> frozenset[int]:
+    """Give those of the force module whose laws are gravity, and the soft and firm repulsions."""
+    return frozenset(int(word, 16) for word in SHIPPED_FIRM.read_text().split())
 
 
 def fingerprint(node: ast.AST) -> int:

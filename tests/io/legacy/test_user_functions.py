@@ -10,7 +10,7 @@ from hpcartic.errors import InputError, InputWarning
 from hpcartic.io.case import load_case
 from hpcartic.io.legacy import copies, fingerprints
 from tests.commands import hpcartic_command
-from tests.io.legacy.projects import ARTICULATED, FREE, PAIR, write_project
+from tests.io.legacy.projects import ARTICULATED, BEADS, FREE, PAIR, write_project
 
 NAMED = "user_defined_functions=user_defined_functions.py"
 GO_ON = "ignore_user_defined_functions=true"
@@ -152,6 +152,14 @@ if __name__ == '__main__':
     for step in steps:
         integrator.advance_time_step(dt)
 """,
+    "multi_bodies_utilities.py": """
+if read.scheme == 'mobility' or read.scheme == 'resistance':
+    slip = given()
+elif read.scheme == 'body_mobility' and is_wanted:
+    velocity = dense()
+else:
+    force_torque = none()
+""",
     "multi_bodies_functions.py": """
 def blob_external_forces(r):
     force = weight(r)
@@ -228,6 +236,45 @@ def test_an_edit_that_leaves_this_inputs_physics_alone_is_accepted(edit, old, ne
     assert not edit(old, new).force
 
 
+@pytest.mark.parametrize(
+    ("old", "reaching"),
+    [("given", {"mobility"}), ("dense", {"body_mobility"}), ("none", {"body_mobility"})],
+)
+def test_an_edit_counts_only_for_the_schemes_that_may_reach_it(edit, old, reaching):
+    for scheme in {"mobility", "body_mobility"} - reaching:
+        assert edit(old, "other", f"scheme={scheme}").legacy.problem == scheme
+    with pytest.raises(InputError, match=r"utilities.py, line \d: `\w+ = other"):
+        edit(old, "other", f"scheme={reaching.pop()}")
+
+
+FIRM_MODULE = """
+def blob_external_force(r):
+    return weight(r) + soft(r) + firm(r)
+def calc_one_blob_forces(r):
+    return [blob_external_force(each) for each in r]
+def bodies_external_force(r):
+    return 0
+def force_torque_calculator_sort_by_bodies(r):
+    return calc_one_blob_forces(r) + bodies_external_force(r)
+"""
+
+
+def test_the_lubrication_programs_own_force_module_counts_for_its_inputs_alone(load, monkeypatch):
+    functions = fingerprints.functions_of(ast.parse(FIRM_MODULE)).values()
+    known = set(map(fingerprints.fingerprint, functions))
+    monkeypatch.setattr(copies, "shipped_firm", lambda: known, raising=False)
+    lubricated = f"{BEADS}dt 0.1\nseed 1\nkT 1\nrepulsion_strength_firm 2\n"
+    module = Path("multi_bodies_functions.py")
+    module.write_text(FIRM_MODULE)
+    with pytest.warns(InputWarning, match="lubrication program"):
+        assert load(lubricated).interactions.firm.strength == 2
+    with pytest.raises(InputError, match="line 2: blob_external_force is not as in"):
+        load(BEADS)
+    module.write_text(FIRM_MODULE.replace("return 0", "return springs(r)"))
+    with pytest.raises(InputError, match="line 6: bodies_external_force is not as in"):
+        load(lubricated)
+
+
 def test_an_edited_law_that_is_not_called_gets_a_warning(edit):
     with pytest.warns(InputWarning, match="line 6: blob_blob_force is edited, but is never called"):
         edit("return -r", "return r")
@@ -252,3 +299,5 @@ def test_further_arguments_in_a_main_script_reach_the_functions(edit):
 def test_fingerprints_are_those_that_the_shipped_list_was_made_with():
     (statement,) = ast.parse("eta = read.eta").body
     assert fingerprints.fingerprint(statement) in fingerprints.shipped()
+    (function,) = ast.parse("def preprocess(bodies, *args, **kwargs):\n    return").body
+    assert fingerprints.fingerprint(function) in fingerprints.shipped_firm()
