@@ -4,6 +4,7 @@ The names in `__all__` are the public interface, which docs/python-reference.md 
 submodule is internal, and may change.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -53,6 +54,8 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.version").package_version()
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if f"{__name__}._core" not in sys.modules:  # a script may have loaded another OpenMP first
+        import_module(f"{__name__}.parallel.places").restore_places()
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
 

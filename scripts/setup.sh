@@ -28,6 +28,8 @@ is_recent() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/
 site_packages() { "$python" -c 'import sysconfig; print(sysconfig.get_path("platlib"))'; }
 pip_install() { "$python" -m pip install --quiet --disable-pip-version-check "$@"; }
 
+[[ $(uname) == Linux ]] || fail "this needs Linux; docs/install.md has the way for macOS and Windows."
+
 # finds PYTHON MODULE...
 finds() {
   "$1" -c 'import importlib.util as u, sys; sys.exit(not all(map(u.find_spec, sys.argv[1:])))' \

@@ -21,15 +21,13 @@ _RANK_VARIABLES = (
     "PALS_RANKID",
     "ALPS_APP_PE",
 )
-# The marks of launchers other than srun: Open MPI's, MPICH's, MVAPICH's and Cray's.
+# The marks of launchers other than srun: Open MPI's, MPICH's and MVAPICH's.
 _MPIEXEC_VARIABLES = (
     "OMPI_COMM_WORLD_SIZE",
     "PRTE_LAUNCHED",
     "MPI_LOCALNRANKS",
     "PMI_ID",
     "MV2_COMM_WORLD_SIZE",
-    "PALS_RANKID",
-    "ALPS_APP_PE",
 )
 
 
@@ -39,7 +37,7 @@ def launched_size() -> int | None:
         return 1
     if (size := _first_number(*_SIZE_VARIABLES)) is not None:
         return size
-    if _any_set(*_MPIEXEC_VARIABLES):
+    if _has_other_launcher():
         return None  # if it runs in a step, the tasks of that are its helpers, one on each node
     return _first_number(_STEP_SIZE) or (None if _any_set(*_RANK_VARIABLES) else 1)
 
@@ -79,7 +77,8 @@ def misleading_variables() -> list[str]:
     return [
         name
         for name in os.environ
-        if name.startswith(("SLURM_", "PMI_", "PMIX_")) and not name.startswith("PMIX_MCA_")
+        if name.startswith(("SLURM_", "PMI_", "PMIX_", "PALS_"))
+        and not name.startswith("PMIX_MCA_")
     ]
 
 
@@ -95,12 +94,22 @@ def starting_alone() -> Iterator[None]:
         os.environ.update(hidden)
 
 
+def _has_other_launcher() -> bool:
+    """Tell whether a launcher other than srun has left its mark.
+
+    SLURM's plugins for Cray set the variables of Cray's launchers too, but with JOB.STEP for the
+    application's name, where Cray's own mpiexec has a UUID.
+    """
+    is_of_a_step = re.fullmatch(r"\d+\.\d+", os.environ.get("PALS_APID", ""))
+    return _any_set(*_MPIEXEC_VARIABLES) or (_any_set("PALS_RANKID") and not is_of_a_step)
+
+
 def _has_inherited_step() -> bool:
     """Tell whether the variables of a SLURM step have come down to a process that is no task of it.
 
     This takes proof: a task that mistook itself for alone would run the whole case.
     """
-    if not _any_set(_STEP_SIZE) or _any_set(*_MPIEXEC_VARIABLES):
+    if not _any_set(_STEP_SIZE) or _has_other_launcher():
         return False
     return _contradicts_step() or _in_batch_script() or _typed_at_srun_shell()
 

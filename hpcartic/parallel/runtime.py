@@ -12,6 +12,7 @@ from hpcartic.errors import InputError
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.cores import available_cores
 from hpcartic.parallel.launcher import launched_size, least_launched_size, running_world
+from hpcartic.parallel.places import restore_places
 
 _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 
@@ -32,6 +33,11 @@ def world() -> Communicator:
             "extra `mpi`, or start a single process."
         )
     try:
+        import mpi4py
+
+        # Only this thread calls MPI. For mpi4py's default, "multiple", Open MPI would drop a UCX
+        # that was built without threads. A level that the user has chosen stands.
+        vars(mpi4py.rc).setdefault("thread_level", "funneled")
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(f"mpi4py cannot load its MPI library: {error}") from None
@@ -53,6 +59,8 @@ def configure_threads(comm: Communicator, threads: int | None = None) -> int:
     from threadpoolctl import threadpool_limits
 
     global _threads_configured
+    if not _threads_configured:
+        restore_places()
     cores = available_cores(comm)
     with comm.together():
         instruction_set()

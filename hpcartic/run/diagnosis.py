@@ -30,6 +30,8 @@ assert PETSc.ScalarType is numpy.float64, "this PETSc is not built for real doub
 print("version", ".".join(map(str, PETSc.Sys.getVersion())))
 """
 _ASK_RANKS = """
+import mpi4py
+mpi4py.rc.thread_level = "funneled"
 from mpi4py import MPI
 ranks = MPI.COMM_WORLD.allreduce(1)
 if MPI.COMM_WORLD.rank == 0:

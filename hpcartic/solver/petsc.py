@@ -11,6 +11,7 @@ from hpcartic.arrays import Floats
 from hpcartic.errors import InputError, OneRankError
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.launcher import running_world, starting_alone
+from hpcartic.parallel.places import restore_places
 from hpcartic.parallel.runtime import keeping_thread_count
 from hpcartic.solver.gmres import RESTART, Map
 
@@ -192,6 +193,7 @@ def _initialise(comm: Communicator) -> None:
         with keeping_thread_count(), starting_alone() if ranks is None else nullcontext():
             # Signals stay with the run, which answers them with a checkpoint.
             petsc4py.init(["hpcartic", "-no_signal_handler"], comm=ranks)
+        restore_places()
     except ImportError as error:
         message = (
             f"petsc4py cannot load ({error}); load the PETSc module that it was built with, or on "

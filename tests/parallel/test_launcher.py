@@ -93,6 +93,7 @@ def test_petsc_starts_with_the_size_of_a_step_that_is_not_ours():
 # As SLURM 22.05 and MPICH 4.0 set them.
 TASK = {"SLURM_STEP_NUM_TASKS": "2", "SLURM_STEP_NUM_NODES": "1", "SLURM_PROCID": "1"}
 HELPER = {"SLURM_STEP_NUM_TASKS": "1", "SLURM_PROCID": "0", "SLURM_GTIDS": "0"}
+CRAY_PLUGIN = {"PALS_RANKID": "1", "PALS_APID": "5.0"}
 PMI_PORT = {"PMI_PORT": "127.0.0.1:1", "PMI_ID": "2", "MPI_LOCALNRANKS": "4"}
 
 
@@ -113,6 +114,13 @@ PMI_PORT = {"PMI_PORT": "127.0.0.1:1", "PMI_ID": "2", "MPI_LOCALNRANKS": "4"}
         pytest.param(PMI_PORT, None, 4, 2, id="MPICH with -pmi-port"),
         pytest.param(PMI_PORT | HELPER, None, 4, 2, id="the same, with a helper from srun"),
         pytest.param({"PALS_RANKID": "5"} | HELPER, None, 6, 5, id="Cray's, likewise"),
+        pytest.param(TASK | CRAY_PLUGIN, 2, 2, 1, id="a task under SLURM's plugin for Cray"),
+        pytest.param(
+            TASK | CRAY_PLUGIN | {"SLURM_GTIDS": "0", "SLURM_PROCID": "0"},
+            *(1, 1, 0),
+            id="a batch script that such a task has submitted",
+        ),
+        pytest.param(TASK | {"ALPS_APP_PE": "1"}, 2, 2, 1, id="a task under its older plugin"),
     ],
 )
 def test_what_the_variables_tell(monkeypatch, variables, size, least, rank):

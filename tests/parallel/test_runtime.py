@@ -6,7 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_info
 
+from hpcartic import _core
 from hpcartic.parallel.control_groups import cpu_quotas
 from hpcartic.parallel.cores import Allowance, fair_share
 from tests.conftest import ENVIRONMENT, ROOT
@@ -51,6 +53,20 @@ def test_ranks_share_the_cores(mpiexec):
     assert lines == 2 * [f"2 {max(1, own_cores() // 2)} True"]
 
 
+@pytest.mark.parametrize(
+    ("choice", "level"), [("", "FUNNELED"), ("mpi4py.rc(thread_level='serialized')", "SERIALIZED")]
+)
+def test_mpi_is_asked_for_funneled_threads_unless_a_script_has_chosen(mpiexec, choice, level):
+    script = f"""
+import mpi4py
+{choice}
+from hpcartic.parallel.runtime import world
+world()
+assert mpi4py.MPI.Query_thread() == mpi4py.MPI.THREAD_{level}
+"""
+    assert not mpiexec(2, "-c", script, check=False).returncode
+
+
 def test_several_ranks_without_mpi4py_are_refused():
     result = run_alone("import sys; sys.modules['mpi4py'] = None" + REPORT, PMI_SIZE="4")
     assert "each rank would run the whole case" in result.stderr
@@ -88,6 +104,35 @@ def test_openmp_binds_its_own_threads_and_no_others():
     threads, bound, of_child = map(int, result.stdout.split())
     assert threads > 2, "the FFT has started no worker"
     assert (bound, of_child) == (1, len(os.sched_getaffinity(0)))
+
+
+AS_A_WHEEL = """
+import os, sys, hpcartic
+hpcartic.__path__.insert(0, os.environ["WHEEL"])
+{first}
+hpcartic.Mobility
+from hpcartic.parallel import runtime
+from hpcartic.solver.krylov import make_krylov
+make_krylov("petsc", runtime.world())
+print(len(os.sched_getaffinity(0)), runtime.thread_count())
+"""
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two processors")
+@pytest.mark.parametrize("first", ["", "import ctypes; ctypes.CDLL('libgomp.so.1')"])
+def test_the_main_thread_keeps_its_places_with_two_openmp_libraries(tmp_path, first):
+    pytest.importorskip("petsc4py")
+    usual, own = "libgomp.so.1", "libgomp-w.so"
+    found = [x["filepath"] for x in threadpool_info() if Path(x["filepath"]).match(f"{usual}*")]
+    if not found:
+        pytest.skip("needs GCC's OpenMP")
+    core = Path(_core.__file__)
+    for source, name in ((Path(found[0]), own), (core, core.name)):  # renamed, as by auditwheel
+        (tmp_path / name).write_bytes(source.read_bytes().replace(usual.encode(), own.encode()))
+    paths = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("LD_LIBRARY_PATH")]))
+    variables = {"OMP_PROC_BIND": "close", "WHEEL": str(tmp_path), "LD_LIBRARY_PATH": paths}
+    result = run_alone(AS_A_WHEEL.format(first=first), OMP_PLACES="threads", **variables)
+    assert result.stdout.split() == 2 * [str(len(os.sched_getaffinity(0)))], result.stderr
 
 
 def test_petsc_leaves_the_threads_alone():
