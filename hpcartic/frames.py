@@ -69,7 +69,17 @@ def _warn_of_missing_stress(problem: Problem, time: float) -> None:
         warn("the stress is that of the forces and the flow alone: it lacks the Brownian stress")
     gradient = problem.fluid.flow.coefficients(time)[1]
     names = [each.name for each in problem.populations if np.any(each.assembly.blob_counts == 1)]
-    if names and np.any(gradient + gradient.T) and problem.interactions.lubrication is None:
+    if not names:
+        return
+    if problem.interactions.lubrication is not None:
+        copies, bodies = np.transpose([each.poses.shape[:2] for each in problem.populations])
+        if (copies @ bodies if problem.fluid.coupling == "all" else bodies.max()) > 2:
+            warn(
+                f"the stresslets of the beads of {', '.join(names)} answer to the background flow "
+                "alone, and not to the flow of other bodies, so they cannot give the stress or the "
+                "viscosity of a cloud; make them of 12 blobs or more"
+            )
+    elif np.any(gradient + gradient.T):
         warn(
             f"the stress lacks what the beads of {', '.join(names)} would add as spheres in this "
             "flow, since a single blob has no stresslet; make them of 12 blobs or more to have it"

@@ -6,7 +6,7 @@ from hpcartic.forces.applied import AppliedLoads
 from hpcartic.forces.axial_drag import AxialDrag
 from hpcartic.forces.elastic import elastic_joints
 from hpcartic.forces.stretching import stretched_tethers
-from hpcartic.forces.terms import Force
+from hpcartic.forces.terms import Force, MobilityTerm
 from hpcartic.forces.user import UserForces
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.problem import Problem
@@ -22,16 +22,16 @@ if TYPE_CHECKING:
     from hpcartic.tracers import Tracers
 
 
-def lubrication_of(problem: Problem) -> tuple[list[Force], list[Limit]]:
-    """Give the lubrication, if it acts on any body, and what keeps its gaps open."""
+def lubrication_of(problem: Problem) -> tuple[list[Force], MobilityTerm | None, list[Limit]]:
+    """Give the lubrication, if it acts on any body, its part of M, and what keeps gaps open."""
     if (keys := problem.interactions.lubrication) is None:
-        return [], []
+        return [], None, []
     from hpcartic.forces.lubrication.force import Lubrication
     from hpcartic.stepping.gaps import GapLimit
 
     if not (force := Lubrication(keys, problem.populations, problem.fluid)):
-        return [], []
-    return [force], [GapLimit(force)] if keys.keep_gap else []
+        return [], None, []
+    return [force], force.mobility_term, [GapLimit(force)] if keys.keep_gap else []
 
 
 def overlap_limit_of(problem: Problem) -> list[Limit]:

@@ -77,10 +77,10 @@ class Simulation:
         comm, timers, settings = self.comm, self.timers, problem.solver
         require_room(problem.expected_bytes(comm.size), settings, comm)
         choices, is_dense = problem.block_choices(comm.size), problem.is_dense(comm.size)
-        self._solver = Solver(problem.fluid, settings, choices, comm, timers, is_dense)
+        lubrication, of_shells, gaps = parts.lubrication_of(problem)
+        self._solver = Solver(problem.fluid, settings, choices, comm, timers, is_dense, of_shells)
         self._legacy = parts.legacy_functions_of(problem, self._solver)
         all_forces = [*parts.forces_of(problem, comm, self._legacy), *forces]
-        lubrication, gaps = parts.lubrication_of(problem)
         self._dynamics = Dynamics([*all_forces, *lubrication], self._solver)
         self._hooks = Hooks(self._legacy, problem.time.steps)
         limits = [*parts.overlap_limit_of(problem), *gaps]

@@ -19,6 +19,7 @@ STUDIES = (
     "brownian",
     "unequal_spheres",
     "lubrication",
+    "clusters",
 )
 
 _HERE = Path(__file__).parent

@@ -133,3 +133,6 @@ class Terms:
 # A force adds its part to the terms. Every rank calls it, also one that owns nothing, so it may
 # communicate; if it does, it must raise its errors on all ranks together.
 Force = Callable[[Configuration, Terms], None]
+
+# A symmetric addition to M within each body: it takes the blobs' forces to velocities, (blobs, 3).
+MobilityTerm = Callable[[Configuration, Floats], Floats]

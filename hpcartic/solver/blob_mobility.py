@@ -3,6 +3,7 @@
 import math
 
 from hpcartic.arrays import Floats
+from hpcartic.forces.terms import MobilityTerm
 from hpcartic.mobility.mobility import Mobility
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.fluid import Fluid
@@ -28,6 +29,7 @@ class BlobMobility:
 
     Attributes:
         tolerance: The relative error of its most accurate products.
+        term: What M has besides the engine's part.
     """
 
     def __init__(
@@ -37,8 +39,9 @@ class BlobMobility:
         tolerance: float,
         comm: Communicator,
         timers: Timers,
+        term: MobilityTerm | None = None,
     ) -> None:
-        self.tolerance, self._timers = tolerance, timers
+        self.tolerance, self.term, self._timers = tolerance, term, timers
         self.engine = GuidedMobility(
             fluid.blob_radius,
             fluid.viscosity,
@@ -88,9 +91,17 @@ class BlobMobility:
         Args:
             norm: What is expected of it.
         """
-        self.at(configuration)
-        tolerance = max(tolerance, self.tolerance)
+        self.prepare(configuration)
         with self._timers.phase("mobility"):
-            velocities = self.engine.apply_expecting(unknowns.to_engine(loads), tolerance, norm)
+            per_blob = unknowns.to_engine(loads)
+            velocities = self._apply(configuration, per_blob, max(tolerance, self.tolerance), norm)
+            if self.term is not None:
+                velocities[:, :3] += self.term(configuration, per_blob[:, :3])
             flow = unknowns.from_engine(velocities)
         return flow if unknowns.softness is None else flow + unknowns.softness[:, None] * loads
+
+    def _apply(
+        self, configuration: Configuration, loads: Floats, tolerance: float, norm: float
+    ) -> Floats:
+        """Do as `Mobility.apply`, at the configuration that was prepared."""
+        return self.engine.apply_expecting(loads, tolerance, norm)

@@ -7,13 +7,15 @@ from hpcartic.errors import InputError
 from hpcartic.solver.links import name_conflict, noise_level
 from hpcartic.solver.system import System
 
+_ROUND_OFF = 1e-12
+
 
 def refuse_conflicts(system: System, rhs: Floats, vector: Floats) -> None:
     """Raise `InputError` if an answer of the preconditioner misses rows that it left out."""
     if system.solver.settings.preconditioner == "none":
         return
     configuration, velocities = system.configuration, system.unknowns.split(vector)[1]
-    asked = system.unknowns.split(rhs)[2]
+    _, loads, asked = system.unknowns.split(rhs)
     unmet = np.abs(system.operator.link_rates(velocities) - asked)
     parts = configuration.layout.groups, system.operator.rows, configuration.linearisations
     with system.solver.comm.together():
@@ -24,6 +26,8 @@ def refuse_conflicts(system: System, rhs: Floats, vector: Floats) -> None:
             speeds = np.abs(group.bodies(velocities)).max(axis=(1, 2)) + np.abs(rates).max(axis=1)
             violation = state.widest_gaps / group.constraints.length(configuration.time)
             allowed = 100.0 * np.sqrt(noise_level(violation)) * speeds
+            # Loads that the links bear cause no speed, but leave their round-off.
+            allowed += _ROUND_OFF * np.abs(group.bodies(loads)).max(axis=(1, 2))
             for copy in np.flatnonzero(rows.of(unmet)[:, links].max(axis=1) > allowed)[:1]:
                 names = name_conflict(group.constraints, state.jacobian[copy], rates[copy])
                 raise InputError(

@@ -1,10 +1,11 @@
 """What all systems of one simulation share."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from hpcartic.forces.terms import MobilityTerm
 from hpcartic.model.assembly import Shape
 from hpcartic.model.configuration import Layout
 from hpcartic.model.fluid import Fluid
@@ -33,6 +34,7 @@ class Solver:
     Args:
         choices: The preconditioner's blocks for each population.
         is_dense: Whether a system goes to the dense solve first. GMRES then starts only if needed.
+        mobility_term: What M has besides the blobs' mobility. The preconditioner leaves it out.
     """
 
     def __init__(
@@ -43,13 +45,15 @@ class Solver:
         comm: Communicator,
         timers: Timers,
         is_dense: bool = False,
+        mobility_term: MobilityTerm | None = None,
     ) -> None:
         self.settings, self.comm, self.timers, self.is_dense = settings, comm, timers, is_dense
-        self._fluid, self._choices = fluid, choices
+        self._choices = choices
         self._krylov = None if is_dense else make_krylov(settings.krylov, comm)
         tolerance = np.clip(_PRODUCT_SHARE * settings.tolerance, _TIGHTEST_PRODUCT, ROUGH_TOLERANCE)
-        self._engine = BlobMobility if fluid.coupling == "all" else UncoupledMobility
-        self.mobility = self._engine(fluid, settings, float(tolerance), comm, timers)
+        kind = BlobMobility if fluid.coupling == "all" else UncoupledMobility
+        self._engine = partial(kind, fluid, settings, comm=comm, timers=timers, term=mobility_term)
+        self.mobility = self._engine(float(tolerance))
         self._blocks_at_rest: dict[Shape, RigidBlocks] = {}
         self._plan: BlockPlan | None = None
 
@@ -62,7 +66,7 @@ class Solver:
     @cached_property
     def rough_mobility(self) -> BlobMobility:
         """A second engine, whose loose products are cheaper than the first one's."""
-        return self._engine(self._fluid, self.settings, ROUGH_TOLERANCE, self.comm, self.timers)
+        return self._engine(ROUGH_TOLERANCE)
 
     @property
     def preconditioner_name(self) -> str:

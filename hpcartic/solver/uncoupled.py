@@ -1,18 +1,16 @@
 """The matrix M of `fluid.coupling = "assembly"`, in which each copy is alone in the fluid."""
 
-import math
-
 import numpy as np
 
 from hpcartic._core import solver as core
 from hpcartic.arrays import Floats
+from hpcartic.forces.terms import MobilityTerm
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.fluid import Fluid
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.solver.blob_mobility import BlobMobility
 from hpcartic.solver.settings import SolverSettings
-from hpcartic.solver.unknowns import Unknowns
 from hpcartic.timers import Timers
 
 
@@ -33,10 +31,11 @@ class UncoupledMobility(BlobMobility):
         tolerance: float,
         comm: Communicator,
         timers: Timers,
+        term: MobilityTerm | None = None,
     ) -> None:
         unbounded = fluid.model_copy(update={"period": (0.0, 0.0, 0.0)})
         any_engine = settings.model_copy(update={"engine": "auto", "device": None})
-        super().__init__(unbounded, any_engine, tolerance, comm, timers)
+        super().__init__(unbounded, any_engine, tolerance, comm, timers, term)
 
     @property
     def name(self) -> str:
@@ -49,27 +48,16 @@ class UncoupledMobility(BlobMobility):
         sizes = [len(group.assembly.blobs) for group in self._layout.groups]
         return self._layout.repeat([np.full(size, float(size)) for size in sizes])
 
-    def multiply(
-        self,
-        unknowns: Unknowns,
-        configuration: Configuration,
-        loads: Floats,
-        tolerance: float = 0.0,
-        norm: float = math.inf,
+    def _apply(
+        self, configuration: Configuration, loads: Floats, tolerance: float, norm: float
     ) -> Floats:
-        self.prepare(configuration)
-        fluid = configuration.layout.fluid
-        with self._timers.phase("mobility"):
-            positions = configuration.blob_positions / fluid.blob_radius
-            per_blob = unknowns.to_engine(loads)
-            units = unknowns.speed_scales[..., : per_blob.shape[1]]
-            per_blob /= unknowns.force_unit * units
-            for group in configuration.layout.groups:
-                own = group.blobs(per_blob)[..., : _width(group.assembly)]
-                radii = group.assembly.radii_or(fluid.blob_radius) / fluid.blob_radius
-                unequal = radii if group.assembly.has_radii else None
-                own[...] = core.multiply_blocks(
-                    group.blobs(positions), own.copy(), fluid.wall, unequal
-                )
-            flow = unknowns.from_engine(per_blob / units)
-        return flow if unknowns.softness is None else flow + unknowns.softness[:, None] * loads
+        layout, fluid = configuration.layout, configuration.layout.fluid
+        positions = configuration.blob_positions / fluid.blob_radius
+        lengths = np.where(np.arange(loads.shape[1]) < 3, 1.0, layout.blobs.radii[:, None])
+        motion = loads / (6 * np.pi * fluid.viscosity * fluid.blob_radius * lengths)
+        for group in layout.groups:
+            own = group.blobs(motion)[..., : _width(group.assembly)]
+            radii = group.assembly.radii_or(fluid.blob_radius) / fluid.blob_radius
+            unequal = radii if group.assembly.has_radii else None
+            own[...] = core.multiply_blocks(group.blobs(positions), own.copy(), fluid.wall, unequal)
+        return motion / lengths

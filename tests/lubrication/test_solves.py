@@ -6,11 +6,12 @@ import pytest
 from hpcartic.bodies.shapes.sphere import sphere, sphere_blob_radius
 from hpcartic.errors import InputError, InputWarning
 from hpcartic.forces.lubrication import modes
-from hpcartic.forces.lubrication.exact import excess_resistance
 from hpcartic.simulation import Simulation
 from tests.lubrication import cases
 from tests.lubrication.cases import BEAD, ball, joined, mixture, rigid, start
+from tests.lubrication.dense import exact_pair
 from tests.solver.dense import own_dense_solution
+from tests.systems import relative_error
 from validation import lubrication as study
 
 
@@ -18,7 +19,9 @@ from validation import lubrication as study
 def test_drags_in_any_orientation(blobs, count):
     gaps = np.geomspace(0.001, 2, count)
     exact = np.array([study.exact_drags(gap) for gap in gaps])
-    assert study.drags(blobs, gaps, seed=7) == pytest.approx(exact, rel=0.025)
+    errors = np.abs(study.drags(blobs, gaps, seed=7) / exact - 1).max(axis=0)
+    # No force between two beads can mend the drag of their common motion.
+    assert np.all(errors < [0.025, 0.025, 0.025, 0.025, 0.05 if blobs == 1 else 0.025])
 
 
 @pytest.mark.parametrize(("blobs", "reach"), [(1, 2.5), (12, 5 * sphere_blob_radius(1, 12))])
@@ -30,34 +33,46 @@ def test_nothing_jumps_where_the_correction_ends(blobs, reach):
 @pytest.mark.parametrize(
     ("small", "large"), [((1, 1), (1, 1)), ((0.3, 1), (1, 1)), ((0.5, 1), (1.1, 42))]
 )
-def test_a_tilted_pair_in_a_flow_has_the_exact_loads_stresslets_and_power(small, large):
-    random, viscosity, gap = np.random.default_rng(2), 0.7, 0.02
-    (first, _), (second, _) = small, large
-    axis = np.array([2.0, -1, 2]) / 3
-    centres = np.array([axis * (first * (1 + gap) + second), 0 * axis]) + np.array([3, 1, -2])
-    motions, gradient = random.normal(size=(2, 6)), random.normal(size=(3, 3))
+def test_a_free_pair_in_a_flow_has_the_exact_relative_motion_stresslets_and_power(small, large):
+    random, viscosity, radii = np.random.default_rng(2), 0.7, np.array([small[0], large[0]])
+    apart = np.array([2.0, -1, 2]) / 3 * (radii @ [1.02, 1])
+    centres = np.array([apart, 0 * apart]) + np.array([3, 1, -2])
+    (force, torque), gradient = 10 * random.normal(size=(2, 3)), random.normal(size=(3, 3))
     gradient -= np.trace(gradient) / 3 * np.eye(3)
-    bodies = zip((small, large), centres, motions, strict=True)
-    frame = start(
-        *(rigid(ball(*kind), [x], velocities=[u]) for kind, x, u in reversed(list(bodies))),
+    loads = np.array([[*force, *torque], [*-force, *(-torque - np.cross(apart, force))]])
+    bodies = zip((small, large), centres, loads, strict=True)
+    simulation = start(
+        *(rigid(ball(*kind), [x], loads=[load]) for kind, x, load in reversed(list(bodies))),
         fluid={"viscosity": viscosity, "flow": {"gradient": gradient.tolist()}},
-    ).frame()[::-1]
+    )
+    frame = simulation.frame()[::-1]
 
-    spin = 0.5 * (gradient - gradient.T)[[2, 0, 1], [1, 2, 0]]
-    strain = np.tile(np.tensordot(modes.STRAINS, gradient), (2, 1))
-    lengths = np.where(np.arange(11) < 3, 1.0, np.array([[first], [second]]))
-    shifts = motions[:, :3] - centres @ gradient.T
-    amplitudes = lengths * np.hstack([shifts, motions[:, 3:] - spin, -strain])
-    turn = np.kron(np.eye(2), modes.turns(modes.frames(axis[None]))[0])
-    matrix = first * turn @ excess_resistance(first / second)(np.array([gap]))[0] @ turn.T
-    matrix += np.diag(np.outer([first, second], modes.LONE_RESISTANCES).ravel())
-    loads = viscosity * (matrix @ amplitudes.ravel()).reshape(2, 11)
-    stresslets = -np.tensordot((lengths * loads)[:, 6:], modes.STRAINS, 1)
+    matrix, amplitudes = viscosity * exact_pair(apart, radii), np.zeros((2, 11))
+    amplitudes[:, 6:] = -np.tensordot(modes.STRAINS, gradient)
+    unmet = loads - np.tensordot(matrix, amplitudes)[:, :6]
+    amplitudes[:, :6] = np.linalg.tensorsolve(matrix[:, :6, :, :6], unmet)
+    on_fluid = np.tensordot(matrix, amplitudes)
+    velocities = amplitudes[:, :6] + simulation.problem.fluid.flow.at(centres, 0.0)
+
+    def relative(both):
+        return both[0] - both[1] - np.r_[np.cross(both[1, 3:], apart), 0, 0, 0]
+
     bound = 1e-4 if large[1] == 1 else 0.02
-    for name, exact in (("forces", (lengths * loads)[:, :6]), ("stresslets", stresslets)):
-        assert np.abs(joined(frame, name) - exact).max() < bound * np.abs(exact).max()
+    assert relative_error(relative(joined(frame, "velocities")), relative(velocities)) < bound
+    assert relative_error(joined(frame, "forces"), loads) < 1e-5
+    stresslets = -np.tensordot(on_fluid[:, 6:], modes.STRAINS, 1)
+    assert relative_error(joined(frame, "stresslets"), stresslets) < bound
     power = sum(each["power"].sum() for each in frame)
-    assert power == pytest.approx(np.vdot(loads, amplitudes), rel=bound)
+    assert power == pytest.approx(np.vdot(on_fluid, amplitudes), rel=bound)
+
+
+@pytest.mark.parametrize("blobs", [12, 42])
+def test_a_lone_shell_has_the_spin_and_the_stresslet_of_a_sphere(blobs):
+    strain, shell = modes.STRAINS[1], rigid(ball(2, blobs), [[1, 2, 3]], loads=[[0, 0, 0, 1, 2, 3]])
+    frame = start(shell, fluid={"viscosity": 0.7, "flow": {"gradient": strain.tolist()}}).frame()[0]
+    unit = 0.7 * np.pi * 2**3
+    assert 8 * unit * frame["velocities"][0, 0, 3:] == pytest.approx([1, 2, 3], rel=1e-4)
+    assert relative_error(frame["stresslets"][0, 0], 20 / 3 * unit * strain) < 1e-4
 
 
 @pytest.mark.parametrize("blobs", [1, 42])

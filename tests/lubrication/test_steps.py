@@ -94,14 +94,14 @@ def moments_of_a_step(case):
     """Give the mean and the covariance over dt, from a copy for each basis vector of the noise."""
     (population,) = case.populations
     blobs, bodies = len(population.assembly.blobs), len(population.assembly.shapes)
-    basis = np.eye(6 * blobs + 6 * bodies + 12)
+    basis = np.eye(6 * blobs + 6 * bodies + 6)
     basis = np.vstack([basis, -basis])
 
     def normal(_, purpose, items, columns):
         if purpose is Purpose.LUBRICATED_PAIRS:
-            return basis[np.arange(len(items)) // 2, -12:]
+            return basis[np.arange(len(items)) // 2, -6:]
         if purpose is Purpose.LUBRICATED_SPHERES:
-            return basis[:, 6 * blobs : -12].reshape(-1, 6)[items]
+            return basis[:, 6 * blobs : -6].reshape(-1, 6)[items]
         return basis[:, : 6 * blobs].reshape(-1, 6)[items, :columns]
 
     with patch.object(Noise, "normal", normal):

@@ -27,22 +27,33 @@ class Sphere:
     blob_radius: float
     is_bead: bool
 
+    @property
+    def is_shell(self) -> bool:
+        """Whether it has more blobs than one."""
+        return len(self.arms) > 1
+
     @cached_property
     def lone_resistance(self) -> Floats:
         """(11, 11), far from all else, in the body frame."""
         return solve_blobs([self], [self.arms[None]], np.zeros((1, 1)), wall=False)[0][0]
 
     @cached_property
-    def lone_means(self) -> Floats:
-        """(11,), the diagonal of that resistance, averaged over all orientations."""
-        parts = np.split(np.diag(self.lone_resistance), [3, modes.RIGID])
-        return np.concatenate([np.full(len(part), part.mean()) for part in parts])
+    def missing_mobility(self) -> Floats:
+        """(11,), the diagonal S of `shells.py`, on average over all orientations."""
+        missing = np.zeros(modes.COUNT)
+        if self.is_shell:
+            bare, _ = _solve_bare_blobs([self], [self.arms[None]], np.zeros((1, 1)), wall=False)
+            for part in (slice(3, modes.RIGID), slice(modes.RIGID, None)):
+                missing[part] = 1 / modes.LONE_RESISTANCES[part] - 1 / np.diag(bare[0])[part].mean()
+        return missing
 
 
 def solve_blobs(
     spheres: Sequence[Sphere], arms: Sequence[Floats], heights: Floats, wall: bool
 ) -> tuple[Floats, Floats]:
     """Solve for each mode of each sphere, in several arrangements along the z axis.
+
+    Shells have the correction of `shells.py`.
 
     Args:
         arms: For each sphere, (arrangements, blobs, 3), as it is turned.
@@ -52,6 +63,17 @@ def solve_blobs(
         The resistances, (arrangements, modes, modes), and the loads on the blobs that each mode
         causes, (arrangements, modes, loads).
     """
+    resistances, loads = _solve_bare_blobs(spheres, arms, heights, wall)
+    missing = np.hstack([s.missing_mobility * spheres[0].radius / s.radius for s in spheres])
+    if not missing.any():
+        return resistances, loads
+    factor = np.linalg.inv(np.eye(len(missing)) + resistances * missing)  # (R^-1 + S)^-1 R^-1
+    return factor @ resistances, factor @ loads
+
+
+def _solve_bare_blobs(
+    spheres: Sequence[Sphere], arms: Sequence[Floats], heights: Floats, wall: bool
+) -> tuple[Floats, Floats]:
     unit = spheres[0].blob_radius
     fields = [_fields(sphere, own) for sphere, own in zip(spheres, arms, strict=True)]
     motions = fields[0]

@@ -11,6 +11,7 @@ from hpcartic.forces.lubrication.keys import LubricationKeys
 from hpcartic.forces.lubrication.motion import SurfaceMotion
 from hpcartic.forces.lubrication.pair_table import PairTable
 from hpcartic.forces.lubrication.pairs import SpherePairs
+from hpcartic.forces.lubrication.shells import ShellMobility
 from hpcartic.forces.lubrication.single import SingleSpheres
 from hpcartic.forces.lubrication.spheres import Catalogue
 from hpcartic.forces.terms import Terms
@@ -21,7 +22,11 @@ from hpcartic.model.population import Population
 
 
 class Lubrication:
-    """A `Force`, which is false if no body is a sphere. It reads the slip, so it must come last."""
+    """A `Force`, which is false if no body is a sphere. It reads the slip, so it must come last.
+
+    Attributes:
+        mobility_term: Its part of the matrix M, if it has any.
+    """
 
     def __init__(
         self, keys: LubricationKeys, populations: Sequence[Population], fluid: Fluid
@@ -35,6 +40,7 @@ class Lubrication:
                 f"interactions.lubrication acts on spheres only, so the other bodies of "
                 f"{', '.join(map(repr, others))} get none"
             )
+        self.mobility_term = ShellMobility(self.catalogue) or None
         kinds = self.catalogue.kinds
         self._reaches = np.array([fading.reach(kind, keys) for kind in kinds])
         self._table = cache(lambda first, second: PairTable(kinds[first], kinds[second], keys))

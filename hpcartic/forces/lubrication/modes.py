@@ -31,7 +31,7 @@ _GRADIENTS = np.concatenate(
 
 def velocities(arms: Floats) -> Floats:
     """Give each mode's velocity, (..., 11, points, 3), at points (..., points, 3)."""
-    fields = np.einsum("mij,...pj->...mpi", _GRADIENTS, arms)
+    fields = np.tensordot(arms, _GRADIENTS, (-1, -1)).swapaxes(-3, -2)
     fields[..., :3, :, :] = np.eye(3)[:, None]
     return fields
 

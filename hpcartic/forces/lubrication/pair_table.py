@@ -1,7 +1,15 @@
 """The correction for two kinds of sphere, as a function of their gap, in the units of `exact.py`.
 
-Blobs resist a pair in nearly the same way however its spheres are turned, so their mean is taken
-off. Where they resist more than true spheres, by a percent or so, they are left as they are.
+A gap can exert no net force or torque, so the correction acts on the pair's relative motion alone.
+With B the matrix of `relative_motion`, the pair's 22 amplitudes reduce to the 16 of
+
+    z = T amplitudes = (B amplitudes, the first sphere's strain, the second's).
+
+A pair that is free as a whole resists those with C = (T R^-1 T^T)^-1, where R is its resistance.
+The correction is T^T (C - C_blobs) T. It conserves momentum and angular momentum among any number
+of spheres, and is exact for every load that a pair puts on itself, and for a free pair in a strain.
+
+Blobs resist a pair in nearly the same way however its spheres are turned, so their mean is taken.
 """
 
 import numpy as np
@@ -15,58 +23,108 @@ from hpcartic.forces.lubrication.keys import LubricationKeys
 from hpcartic.model import rotations
 
 _RIGID = np.r_[: modes.RIGID, modes.COUNT : modes.COUNT + modes.RIGID]
-# So many that the root's square matches the strain's loads, where both diverge and must cancel.
-_ROOT_NODES = 400
+_STRAINS = np.delete(np.eye(2 * modes.COUNT), _RIGID, axis=0)
+_NODES = 400
 _SAMPLED_BLOBS, _MOST_SAMPLES = 700, 8  # over all orientations at one gap
 
 
+def relative_motion(radii: Floats, gaps: Floats, axes: Floats) -> Floats:
+    """Give B, (pairs, 6, 2, 11), which takes both spheres' amplitudes to their relative motion.
+
+    That is the first sphere's velocity less the second's at the middle of the gap, and the same
+    for their spins, times the first radius. It is zero if the pair moves as one rigid body, and
+    the background flow cancels from it.
+
+    Args:
+        radii, gaps: (pairs, 2) and (pairs,), in any one unit.
+        axes: (pairs, 3), unit vectors from the second centre to the first.
+    """
+    signs = np.array([1.0, -1.0])
+    arms = (-signs * (1 + 0.5 * gaps[:, None] / radii))[..., None] * axes[:, None]
+    matrix = np.zeros((len(gaps), 6, 2, modes.COUNT))
+    matrix[:, :3] = modes.velocities(arms).transpose(0, 3, 2, 1)
+    matrix[:, [3, 4, 5], :, [3, 4, 5]] = radii[:, :1] / radii
+    matrix[:, :, 1] *= -1
+    return matrix
+
+
 class PairTable:
-    """The first sphere is no larger than the second, and lies in the direction of the axis."""
+    """C - C_blobs. The first sphere is no larger than the second, and lies along the axis."""
 
     def __init__(self, first: Sphere, second: Sphere, keys: LubricationKeys) -> None:
         self._least = keys.least_gap
         self._reach = max(fading.reach(each, keys) for each in (first, second)) / first.radius
-        self._exact = excess_resistance(first.radius / second.radius)
-        self._blobs = _excess_of_blobs(first, second, self._reach)
-        gaps = np.geomspace(self._least, self._reach, _ROOT_NODES)
-        self._roots = _positive_roots(gaps, self._difference(gaps))
-        self._blob_roots = _positive_roots(gaps[::10], self._blobs(gaps[::10]))
+        gaps = np.geomspace(self._least, self._reach, _NODES)
+        radii = np.array([first.radius, second.radius]) / first.radius
+        lone = np.diag(np.outer(radii, modes.LONE_RESISTANCES).ravel())
+        exact = excess_resistance(1 / radii[1])(gaps)
+        blobs = _excess_of_blobs(first, second, self._reach)(gaps)
+        correction = _correction(*(_condensed(lone + each, radii, gaps) for each in (exact, blobs)))
+        self._roots = _positive_roots(gaps, correction[:, :6, :6])
+        correction[:, :6, :6] = 0.0
+        self._straining = CubicSpline(np.log(gaps), correction)
+        self._blob_roots = _positive_roots(gaps[::10], blobs[::10, _RIGID[:, None], _RIGID])
 
     def roots(self, gaps: Floats, axes: Floats) -> Floats:
-        """Give the symmetric root of its part for rigid motions, (pairs, 12, 12)."""
-        gaps = np.clip(gaps, self._least, self._reach)
-        amplitudes = fading.amplitude(gaps / self._reach)[:, None, None]
-        return _about(axes, amplitudes * self._roots(np.log(gaps)))
-
-    def blob_roots(self, gaps: Floats, axes: Floats) -> Floats:
-        """Give the same for what the blobs resist more than they would apart."""
-        return _about(axes, self._blob_roots(np.log(np.clip(gaps, self._least, self._reach))))
+        """Give the symmetric root of its block for the relative motion, (pairs, 6, 6)."""
+        amplitudes = fading.amplitude(gaps / self._reach)[:, None, None, None]
+        return _about(axes, amplitudes * self._roots(self._logarithms(gaps)))
 
     def straining(self, gaps: Floats, axes: Floats, motions: Floats) -> Floats:
-        """Multiply both spheres' motions, (pairs, 2, 11), by the rest of it."""
-        gaps = np.clip(gaps, self._least, self._reach)
-        matrices, turns = self._difference(gaps), modes.turns(modes.frames(axes))
-        matrices[:, _RIGID[:, None], _RIGID] = 0.0
-        loads = (matrices @ (motions @ turns).reshape(len(gaps), -1, 1)).reshape(motions.shape)
-        weights = fading.amplitude(gaps / self._reach) ** 2
-        return weights[:, None, None] * loads @ turns.transpose(0, 2, 1)
+        """Multiply z, (pairs, 16), by its other blocks, which have to do with the strains."""
+        turns = np.zeros((len(gaps), 16, 16))
+        turns[:, :11, :11] = modes.turns(modes.frames(axes))
+        turns[:, 11:, 11:] = turns[:, 6:11, 6:11]
+        loads = motions[:, None] @ turns @ self._straining(self._logarithms(gaps))
+        weights = fading.amplitude(gaps / self._reach)[:, None] ** 2
+        return weights * (loads @ turns.transpose(0, 2, 1))[:, 0]
 
-    def _difference(self, gaps: Floats) -> Floats:
-        return self._exact(gaps) - self._blobs(gaps)
+    def blob_roots(self, gaps: Floats, axes: Floats) -> Floats:
+        """Give the root of what the blobs resist more than they would apart, (pairs, 12, 12)."""
+        return _about(axes, self._blob_roots(self._logarithms(gaps)))
+
+    def _logarithms(self, gaps: Floats) -> Floats:
+        return np.log(np.clip(gaps, self._least, self._reach))
+
+
+def _condensed(resistances: Floats, radii: Floats, gaps: Floats) -> Floats:
+    """Take R, (gaps, 22, 22), to C, (gaps, 16, 16)."""
+    count = len(gaps)
+    relative = relative_motion(np.tile(radii, (count, 1)), gaps, np.tile([0, 0, 1], (count, 1)))
+    t = np.hstack([relative.reshape(count, 6, -1), np.tile(_STRAINS, (count, 1, 1))])
+    return np.linalg.inv(t @ np.linalg.solve(resistances, t.transpose(0, 2, 1)))
+
+
+def _correction(exact: Floats, blobs: Floats) -> Floats:
+    """Give C - C_blobs, with its block for the relative motion made semi-definite.
+
+    Blobs resist some motions a percent or so too much, which no drag can take off. That excess
+    stays, but is made to resist only the departure from the motion of a free pair in the strain,
+    `F z = z[:6] + C[:6, :6]^-1 C[:6, 6:] z[6:]`. Such a pair's motion and stresslets stay exact.
+    """
+    difference = exact - blobs
+    metric = np.linalg.cholesky(blobs[:, :6, :6])
+    inverse = np.linalg.inv(metric)
+    _, excess = modes.signed_roots(inverse @ difference[:, :6, :6] @ inverse.transpose(0, 2, 1))
+    rows = excess @ metric.transpose(0, 2, 1) @ np.linalg.solve(exact[:, :6, :6], exact[:, :6])
+    return difference + rows.transpose(0, 2, 1) @ rows
 
 
 def _positive_roots(gaps: Floats, matrices: Floats) -> CubicSpline:
     """Give for each 3 x 3 block of the roots its three numbers: across, along and twisting."""
-    roots, _ = modes.signed_roots(matrices[:, _RIGID[:, None], _RIGID])
-    blocks = roots.reshape(-1, 4, 3, 4, 3)[:, :, [0, 2, 1], :, [0, 2, 0]]
-    return CubicSpline(np.log(gaps), np.moveaxis(blocks, 0, -1).reshape(-1, 16, 3))
+    roots, _ = modes.signed_roots(matrices)
+    count = roots.shape[1] // 3
+    blocks = roots.reshape(-1, count, 3, count, 3)[:, :, [0, 2, 1], :, [0, 2, 0]]
+    return CubicSpline(np.log(gaps), np.moveaxis(blocks, 0, -1))
 
 
 def _about(axes: Floats, numbers: Floats) -> Floats:
-    """Make the matrices from those numbers."""
+    """Make the matrices from those numbers, (pairs, blocks, blocks, 3)."""
+    pairs, count = numbers.shape[:2]
     along, twist = axes[:, :, None] * axes[:, None], np.cross(np.eye(3), axes[:, None])
-    tensors = np.stack([np.eye(3) - along, along, twist], axis=1).reshape(-1, 3, 9)
-    return (numbers @ tensors).reshape(-1, 4, 4, 3, 3).transpose(0, 1, 3, 2, 4).reshape(-1, 12, 12)
+    tensors = np.stack([np.eye(3) - along, along, twist], axis=1).reshape(pairs, 3, 9)
+    blocks = (numbers.reshape(pairs, count**2, 3) @ tensors).reshape(pairs, count, count, 3, 3)
+    return blocks.transpose(0, 1, 3, 2, 4).reshape(pairs, 3 * count, 3 * count)
 
 
 def _excess_of_blobs(first: Sphere, second: Sphere, reach: float) -> CubicSpline:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hpcartic.arrays import Floats, Indices
 from hpcartic.forces.lubrication.motion import SurfaceMotion, on_bodies
-from hpcartic.forces.lubrication.pair_table import PairTable
+from hpcartic.forces.lubrication.pair_table import PairTable, relative_motion
 from hpcartic.forces.lubrication.spheres import Spheres
 from hpcartic.forces.terms import Drag, Partners, Straining
 from hpcartic.model.neighbours import Pairs, near
@@ -16,7 +16,7 @@ from hpcartic.random import Purpose
 
 _IMAGES = 16  # along a period, that two spheres can be told to meet in
 _CLOSE = 0.7  # the gap below which the preconditioner knows of two beads' own resistance
-_BATCH = 8192  # pairs, each of which needs a matrix of 4 kB
+_BATCH = 8192  # pairs, each of which needs a few matrices of 2 kB
 _UP = np.array([0.0, 0.0, 1.0])  # the axis of spheres that coincide
 
 
@@ -54,41 +54,41 @@ class SpherePairs:
         self._numbers = (first * count + second) * _IMAGES**3 + _code(signs * images) % _IMAGES**3
         self._kinds = self._ordered(spheres.kinds)
         self._axes = signs * np.where(pairs.distances[:, None] > 0, pairs.directions, signs * _UP)
-        smaller = self._ordered(radii)[:, 0]
-        self._gaps, self._units = gaps[within] / smaller, layout.fluid.viscosity * smaller
+        sizes = self._ordered(radii)
+        self._gaps, self._units = gaps[within] / sizes[:, 0], layout.fluid.viscosity * sizes[:, 0]
 
-        self._own_rows, self._other_rows = self._rows(PairTable.roots, np.arange(len(pairs)))
+        self._relative = relative_motion(sizes, gaps[within], self._axes)
+        self._roots = self._rows(PairTable.roots, np.arange(len(pairs)), 6)
 
     def drag(self) -> Drag:
         """Give it as a term of the system. Collective."""
         motion, spheres, pairs = self._motion, self._motion.spheres, self._pairs
         own = spheres.radii[pairs.own], spheres.arms[pairs.own]
         others = pairs.at_others(spheres.radii), pairs.at_others(spheres.arms)
-        loads = np.zeros((len(pairs), 6))
+        own_part, other_part = self._own_first(self._relative[..., :6].swapaxes(1, 2))
+        at_rest, loads = self._reduced(motion.at_rest), np.zeros((len(pairs), 1, 6))
         if motion.is_strained:
-            loads = -on_bodies(self._straining(motion.at_rest)[:, None, :6], *own)[:, 0]
+            loads = -on_bodies(self._straining(at_rest)[:, None, :6] @ own_part, *own)
+        other_rows = on_bodies(self._roots @ other_part, *others)
         return Drag(
             spheres.bodies[pairs.own],
-            on_bodies(self._own_rows, *own),
-            -self._rates(motion.at_rest),
-            Partners(on_bodies(self._other_rows, *others), self._at_partners, self._close_beads()),
+            on_bodies(self._roots @ own_part, *own),
+            -np.einsum("erj,ej->er", self._roots, at_rest[:, :6]),
+            Partners(other_rows, self._at_partners, self._close_beads()),
             noise=(Purpose.LUBRICATED_PAIRS, self._numbers),
-            straining=Straining(loads, self._report),
+            straining=Straining(loads[:, 0], self._report),
         )
 
     def _rows(
-        self, roots_of: Callable[[PairTable, Floats, Floats], Floats], entries: Indices
-    ) -> tuple[Floats, Floats]:
-        """Give some entries' rows over the own sphere's rigid modes, and over the other's."""
-        roots = np.empty((len(entries), 12, 12))
+        self, roots_of: Callable[[PairTable, Floats, Floats], Floats], entries: Indices, size: int
+    ) -> Floats:
+        """Give some entries' roots from their tables, (entries, size, size), with their units."""
+        roots = np.empty((len(entries), size, size))
         for table, chosen in _batches(self._kinds[entries], self._table):
             roots[chosen] = roots_of(
                 table, self._gaps[entries[chosen]], self._axes[entries[chosen]]
             )
-        roots *= np.sqrt(self._units[entries, None, None])
-        swap = self._is_second[entries]
-        roots[swap] = np.roll(roots[swap], 6, axis=2)
-        return roots[..., :6], roots[..., 6:]
+        return roots * np.sqrt(self._units[entries, None, None])
 
     def _close_beads(self) -> tuple[Indices, Floats]:
         """Give `Partners.beads`. Those of one assembly are left to its block."""
@@ -97,7 +97,8 @@ class SpherePairs:
         per_body = np.column_stack([layout.repeat(is_bead), layout.assembly_ids])
         beads, copies = self._both(per_body[spheres.bodies]).T
         close = np.flatnonzero(beads.all(axis=0) & (copies[0] != copies[1]) & (self._gaps < _CLOSE))
-        radii, rows = self._both(spheres.radii)[close].T, self._rows(PairTable.blob_roots, close)
+        roots = self._rows(PairTable.blob_roots, close, 12).reshape(-1, 12, 2, 6).swapaxes(1, 2)
+        radii, rows = self._both(spheres.radii)[close].T, self._own_first(roots, close)
         own, other = (on_bodies(*each, np.zeros(3)) for each in zip(rows, radii, strict=True))
         return close, own.transpose(0, 2, 1)[:, None] @ np.stack([own, other], axis=1)
 
@@ -105,23 +106,32 @@ class SpherePairs:
         return self._pairs.at_others(velocities.take(self._motion.spheres.bodies, axis=0))
 
     def _report(self, velocities: Floats) -> tuple[Floats, Floats]:
-        own, amplitudes = self._pairs.own, self._motion.at(velocities)
-        rates, loads = self._rates(amplitudes), self._straining(amplitudes)
-        power = np.sum(rates**2, axis=1) / 2 + np.sum(amplitudes[own] * loads, axis=1)
-        loads[:, :6] += np.einsum("erj,er->ej", self._own_rows, rates)
-        return power, self._motion.stresslets(own, loads)
+        """Give each entry half of its pair's power, and its own sphere's stresslet."""
+        reduced = self._reduced(self._motion.at(velocities))
+        loads = self._straining(reduced)
+        loads[:, :6] += (reduced[:, None, :6] @ self._roots @ self._roots)[:, 0]
+        both = np.einsum("erkm,er->ekm", self._relative, loads[:, :6])
+        both[..., 6:] += loads[:, 6:].reshape(-1, 2, 5)
+        stresslets = self._motion.stresslets(self._pairs.own, self._own_first(both)[0])
+        return np.sum(reduced * loads, axis=1) / 2, stresslets
 
-    def _rates(self, amplitudes: Floats) -> Floats:
-        both = self._both(amplitudes[:, :6])
-        rates = np.einsum("erj,ej->er", self._own_rows, both[:, 0])
-        return rates + np.einsum("erj,ej->er", self._other_rows, both[:, 1])
+    def _reduced(self, amplitudes: Floats) -> Floats:
+        """Take the spheres' amplitudes to each pair's z, (entries, 16). Collective."""
+        both = self._ordered(amplitudes)
+        relative = np.einsum("erkm,ekm->er", self._relative, both)
+        return np.hstack([relative, both[:, 0, 6:], both[:, 1, 6:]])
 
-    def _straining(self, amplitudes: Floats) -> Floats:
-        """Give the own sphere's loads on the fluid, (entries, 11), but for those of the rows."""
-        loads = self._ordered(amplitudes)
+    def _straining(self, reduced: Floats) -> Floats:
+        """Give the loads on the fluid that belong to z, but for those of the rows."""
+        loads = np.empty_like(reduced)
         for table, chosen in _batches(self._kinds, self._table):
-            loads[chosen] = table.straining(self._gaps[chosen], self._axes[chosen], loads[chosen])
-        return self._units[:, None] * np.where(self._is_second[:, None], loads[:, 1], loads[:, 0])
+            loads[chosen] = table.straining(self._gaps[chosen], self._axes[chosen], reduced[chosen])
+        return self._units[:, None] * loads
+
+    def _own_first(self, ordered: Floats, entries: Indices | slice = slice(None)) -> list[Floats]:
+        """Split (entries, 2, ...), in the pairs' order, into the own sphere's and the other's."""
+        rows, is_second = np.arange(len(ordered)), self._is_second[entries].astype(np.intp)
+        return [ordered[rows, is_second], ordered[rows, 1 - is_second]]
 
     def _both(self, per_sphere: NDArray[Any]) -> NDArray[Any]:
         return np.stack([per_sphere[self._pairs.own], self._pairs.at_others(per_sphere)], axis=1)

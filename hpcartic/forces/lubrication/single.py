@@ -1,7 +1,6 @@
-"""The correction that each sphere has on its own: at the wall, and for its blobs' coarseness.
+"""The correction that each sphere has on its own: at the wall, and for a bead's stresslet.
 
-A shell of blobs that is calibrated for its drag has a torque and a stresslet that are a few percent
-off, and a bead has no stresslet. Both are made exact.
+A single blob resists no strain, so it is given the true sphere's stresslet in the background flow.
 
 At the wall the blobs' resistance depends much on how a sphere is turned, so it is solved for each
 sphere as it lies. Blobs that dip into the wall resist sliding more than the true sphere does. That
@@ -24,6 +23,7 @@ from hpcartic.forces.terms import Drag, Straining
 from hpcartic.random import Purpose
 
 _BATCH_BYTES = 3e7
+_LONE_STRESSLET = np.diag(modes.LONE_RESISTANCES * (np.arange(modes.COUNT) >= modes.RIGID))
 
 
 class SingleSpheres:
@@ -34,8 +34,8 @@ class SingleSpheres:
     ) -> None:
         self._motion, self._spheres, self._keys = motion, motion.spheres, keys
         spheres, fluid = self._spheres, self._spheres.layout.fluid
-        lone = np.array([np.diag(_lone_correction(kind)) for kind in kinds])
-        self._matrices: Floats = lone[spheres.kinds]
+        is_shell = np.array([kind.is_shell for kind in kinds])
+        self._matrices: Floats = np.multiply.outer(~is_shell[spheres.kinds], _LONE_STRESSLET)
         # For some resolved spheres at the wall: their blobs, and what `solve_blobs` gave for them.
         self._solved: list[tuple[Indices, Indices, Floats, Floats]] = []
         gaps = spheres.centres[:, 2] - spheres.radii
@@ -48,9 +48,9 @@ class SingleSpheres:
 
         self._units = fluid.viscosity * spheres.radii[:, None, None]
         self._roots, self._reliefs = modes.signed_roots(self._matrices[:, :6, :6])
-        self._reliefs[np.array([len(kind.arms) == 1 for kind in kinds])[spheres.kinds]] = 0.0
+        self._reliefs[~is_shell[spheres.kinds]] = 0.0
         self._matrices[:, :6, :6] = self._roots @ self._roots - self._reliefs @ self._reliefs
-        self._has_relief = fluid.wall and any(len(kind.arms) > 1 for kind in kinds)
+        self._has_relief = fluid.wall and bool(is_shell.any())
 
     def drags(self) -> list[Drag]:
         """Give as many on every rank."""
@@ -69,16 +69,16 @@ class SingleSpheres:
         return Drag(spheres.bodies, on_bodies(rows, spheres.radii, spheres.arms), rates)
 
     def _at_wall(self, kind: Sphere, chosen: Indices, gaps: Floats) -> Floats:
-        spheres, is_resolved = self._spheres, len(kind.arms) > 1
+        spheres = self._spheres
         rotations = spheres.configuration.rotations[spheres.bodies[chosen]]
-        heights = kind.radius + (gaps if is_resolved else np.maximum(gaps, 0.0))
+        heights = kind.radius + (gaps if kind.is_shell else np.maximum(gaps, 0.0))
         arms = kind.arms @ rotations.transpose(0, 2, 1)
         resistances, loads = solve_blobs([kind], [arms], heights[:, None], wall=True)
         lone = kind.lone_resistance
-        if is_resolved:
+        if kind.is_shell:
             turns = modes.turns(rotations)
             lone = turns @ lone @ turns.transpose(0, 2, 1)
-        if is_resolved and spheres.layout.fluid.kT:
+        if kind.is_shell and spheres.layout.fluid.kT:
             blobs = spheres.blobs(chosen, len(kind.arms))
             self._solved.append((chosen, blobs, resistances[:, :6, :6], loads[:, :6]))
         exact = excess_resistance(0.0)(np.maximum(gaps / kind.radius, self._keys.least_gap))
@@ -105,11 +105,3 @@ class SingleSpheres:
             rest, _ = modes.signed_roots(np.eye(6) - relief @ np.linalg.solve(resistances, relief))
             rates[chosen] = np.linalg.solve(np.eye(6) + rest, relief @ drift)
         return (np.sqrt(self._units) * rates)[..., 0]
-
-
-def _lone_correction(kind: Sphere) -> Floats:
-    """Give the diagonal, (11,). One blob has the right torque, from `AxialDrag` if not its own."""
-    missing = modes.LONE_RESISTANCES - kind.lone_means
-    missing[:3] = 0.0
-    missing[3:6] = np.maximum(missing[3:6], 0.0) if len(kind.arms) > 1 else 0.0
-    return missing

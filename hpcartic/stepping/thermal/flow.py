@@ -43,8 +43,9 @@ class ThermalFlow:
         multiply = partial(solver.mobility.multiply, unknowns, configuration)
         smooth: Floats | float = 0.0
         solver.mobility.prepare(configuration)
-        # With unequal radii the short-range part is not positive, so it has no root.
-        if solver.mobility.name == "ewald" and configuration.layout.unequal_radii is None:
+        # With unequal radii or a further term the short-range part need not be positive.
+        is_plain = configuration.layout.unequal_radii is None and solver.mobility.term is None
+        if solver.mobility.name == "ewald" and is_plain:
             split = self._split_at(configuration)
             multiply = partial(_short_range, split, unknowns)
             width = unknowns.to_engine(start).shape[1]

@@ -1,0 +1,54 @@
+"""The correction that gives a lone shell of blobs the torque and the stresslet of a true sphere.
+
+A shell that is calibrated for its drag has both a few percent off. By Faxen's laws they answer to
+the flow about the sphere, and not to the background flow, so they are mended in the mobility:
+
+    M += Phi S Phi^T.
+
+The columns of Phi are the blobs' velocities in the rotations and strains of `modes.py`, and the
+diagonal S is the true sphere's mobility in those modes less the shell's. Every load still goes
+into the fluid, whereas a drag would pass a part of it to the laboratory.
+"""
+
+import numpy as np
+
+from hpcartic.arrays import Floats, Indices, put_rows
+from hpcartic.forces.lubrication.blob_model import Sphere
+from hpcartic.forces.lubrication.spheres import Catalogue
+from hpcartic.model.configuration import Configuration
+from hpcartic.model.moments import deviatoric
+
+
+class ShellMobility:
+    """A `MobilityTerm`, which is false if no sphere is a shell."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self._catalogue = catalogue
+        self._configuration: Configuration | None = None
+        self._shells: list[tuple[Sphere, Indices, Floats]] = []
+
+    def __bool__(self) -> bool:
+        return any(kind.is_shell for kind in self._catalogue.kinds)
+
+    def __call__(self, configuration: Configuration, forces: Floats) -> Floats:
+        if configuration is not self._configuration:
+            self._configuration, self._shells = configuration, self._find(configuration)
+        velocities = np.zeros(forces.shape)
+        for kind, blobs, arms in self._shells:
+            unit = configuration.layout.fluid.viscosity * kind.radius**3
+            of_spin, of_strain = kind.missing_mobility[[3, -1]] / unit
+            moment = arms.transpose(0, 2, 1) @ forces.take(blobs, axis=0)  # the sum of r f^T
+            spin, strain = moment - moment.transpose(0, 2, 1), deviatoric(moment)
+            put_rows(velocities, blobs, arms @ (of_spin * spin + of_strain * strain))
+        return velocities
+
+    def _find(self, configuration: Configuration) -> list[tuple[Sphere, Indices, Floats]]:
+        """Give each kind of shell with its blobs, (shells, n), and their arms from the centres."""
+        spheres, shells = self._catalogue.at(configuration), []
+        for number, kind in enumerate(self._catalogue.kinds):
+            own = np.flatnonzero(spheres.kinds == number)
+            if kind.is_shell and len(own):
+                blobs = spheres.blobs(own, len(kind.arms))
+                arms = configuration.blob_offsets[blobs] - spheres.arms[own, None]
+                shells.append((kind, blobs, arms))
+        return shells
