@@ -8,21 +8,21 @@ from pydantic import model_validator
 
 from hpcartic.arrays import Floats, Indices, sum_rows
 from hpcartic.errors import InputError
-from hpcartic.forces.central import central_forces, energy_in
+from hpcartic.forces.central import central_forces, energy_in, refuse_jumps
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.pair_checks import find_population
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.rows import PairRows
 from hpcartic.keys.values import Name, NonNegative, Positive
 from hpcartic.messages import located, warn
-from hpcartic.model.configuration import Configuration
+from hpcartic.model.configuration import Configuration, join
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.moments import moments
 from hpcartic.model.population import Population
 
 
 class Bonds(Interaction):
-    """Springs between tracking points. In a periodic box, each joins the nearest images.
+    """Springs between tracking points. In a periodic box, each keeps the image that it began with.
 
     Attributes:
         pairs: `first second`: two bodies, numbered from 0 by population, then copy, then body.
@@ -75,9 +75,12 @@ class Bonds(Interaction):
         longest = self.pairs[:, 3:].max(initial=self.length or 0.0)
         if longest >= side / 2:
             raise InputError(
-                f"a bond joins the nearest images, so its length, {longest:g}, must be below "
-                f"half the period, {side:g}"
+                f"a bond begins between the nearest images, so its length, {longest:g}, must be "
+                f"below half the period, {side:g}"
             )
+        if self.energy is not None:
+            span = 1e-4 * fluid.blob_radius, 1e6 * fluid.blob_radius
+            refuse_jumps(self.energy, span, populations[0].start_time)
         if self.population is not None:
             with located("population"):
                 populations = [find_population(self.population, populations)]
@@ -96,10 +99,16 @@ class Bonds(Interaction):
         own = np.flatnonzero(np.append(layout.body_ids, -1)[places] == ends)
         bodies = places[own]
         # No search is needed, and none would do: a bond may stretch to any length.
-        points = np.zeros((len(ends), 3))
-        points[own] = configuration.poses[bodies, :3]
+        poses = [configuration.poses]
+        if is_periodic := any(layout.fluid.period):
+            poses.append(join([group.placement["poses"] for group in layout.groups]))
+        points = np.zeros((len(poses), len(ends), 3))
+        points[:, own] = [each[bodies, :3] for each in poses]
         points = layout.comm.sum(points)
-        separations = layout.fluid.boundary.nearest_images(points[own] - points[own ^ 1])
+        spans = points[:, own] - points[:, own ^ 1]
+        separations = spans[0]
+        if is_periodic:  # positions are never wrapped, so the placement's whole periods still hold
+            separations -= spans[1] - layout.fluid.boundary.nearest_images(spans[1])
         energy, values = self._law(own // 2)
         with layout.comm.together():
             key = "interactions.bonds.energy"

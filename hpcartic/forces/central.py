@@ -1,6 +1,7 @@
 """Forces along the line between two points, from an energy that a case gives as an expression."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +13,11 @@ from hpcartic.errors import InputError, RunError
 from hpcartic.expressions import formula
 from hpcartic.expressions.arrays import evaluate
 from hpcartic.expressions.expression import Expression, parse
+from hpcartic.expressions.jumps import first_jump
 from hpcartic.messages import shown
+
+_GRID_POINTS = 20_000
+_LATER = (0.0, 1e-3 * np.pi, np.e / 4)  # after the start: times at which no factor should vanish
 
 
 def energy_in(*variables: str) -> PlainValidator:
@@ -26,6 +31,26 @@ def energy_in(*variables: str) -> PlainValidator:
         return text
 
     return PlainValidator(check)
+
+
+def refuse_jumps(
+    energy: str, span: tuple[float, float], start: float, contacts: Iterable[float] = (0.0,)
+) -> None:
+    """Raise `InputError` if an energy jumps within a span of r: its slope would miss that.
+
+    Args:
+        start: The time at which the run begins.
+        contacts: The values of `d` to try.
+    """
+    tree = _energy_and_slope(energy, ("r", "t", "d"))[0]
+    grid = np.geomspace(*span, _GRID_POINTS)
+    for later, contact in itertools.product(_LATER, contacts):
+        if jump := first_jump(tree, "r", grid, {"t": start + later, "d": contact}):
+            raise InputError(
+                f"energy: {shown(energy)} jumps by {jump[1]:.3g} at r = {jump[0]:.6g}, and a jump "
+                "exerts no force. Smooth it, as with tanh; if none is meant there, shift one side "
+                "so that the two meet"
+            )
 
 
 def central_forces(

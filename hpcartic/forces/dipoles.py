@@ -14,9 +14,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from hpcartic.arrays import Floats
+from hpcartic.arrays import Floats, Indices
 from hpcartic.errors import InputError
 from hpcartic.expressions.expression import value_at
+from hpcartic.forces.dipole_errors import between, cutoff_error, induction_error
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.pair_checks import find_population, require_room_for_pairs
 from hpcartic.forces.terms import Terms
@@ -31,6 +32,7 @@ from hpcartic.model.population import Population
 from hpcartic.model.rotations import cross
 
 _ZERO = (0.0, 0.0, 0.0)
+_TOLERATED = 0.05  # of the forces, for what the cutoff or the lack of mutual induction leaves out
 
 
 @written_as(lambda: [float, Triple])
@@ -101,19 +103,12 @@ class Dipoles(Interaction):
         require_room_for_pairs(points, self.cutoff, fluid.boundary, ranks)
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
-        layout = configuration.layout
-        table = layout.repeat([self._table(group.population) for group in layout.groups])
-        bodies = np.flatnonzero(table.any(axis=1))
-        turns = configuration.rotations[bodies]
-        susceptibilities = turns * table[bodies, None, 3:] @ turns.swapaxes(1, 2)
-        field = np.array([value_at(entry, configuration.time) for entry in self.field])
-        dipoles = np.einsum("bij,bj->bi", turns, table[bodies, :3]) + susceptibilities @ field
+        bodies, dipoles, susceptibilities, field = self._magnets(configuration)
         terms.body_loads[bodies, 3:] += cross(dipoles, field)
         if not self.cutoff:
             return
-        pairs = near(layout, configuration.poses[bodies, :3], bodies, self.cutoff, "body").pairs()
-        forces, fields = self._between(pairs, dipoles)
-        local = pairs.sum(fields)
+        pairs, forces, fields = self._pairs(configuration, bodies, dipoles)
+        forces, local = self.strength * forces, self.strength * pairs.sum(fields)
         # The last term keeps an isotropic body, whose moment does not turn with it, free of torque.
         induced = np.einsum("bij,bj->bi", susceptibilities, local)
         terms.body_loads[bodies, 3:] += cross(dipoles, local) + cross(induced, field)
@@ -121,19 +116,46 @@ class Dipoles(Interaction):
         if terms.virials is not None:
             terms.virials[bodies] += pairs.sum(moments(forces, pairs.separations))
 
-    def _between(self, pairs: Pairs, dipoles: Floats) -> tuple[Floats, Floats]:
-        """Give the force and the field of each pair's other dipole on its own. Collective."""
-        own, other, normals = dipoles[pairs.own], pairs.at_others(dipoles), pairs.directions
-        own_along, other_along, product = (
-            np.einsum("pi,pi->p", a, b)[:, None]
-            for a, b in ((own, normals), (other, normals), (own, other))
-        )
-        radial = product - 5 * own_along * other_along
-        pull = own_along * other + other_along * own + radial * normals
-        # Dipoles that coincide give NaN, which the solver reports.
-        distances = np.where(pairs.distances > 0, pairs.distances, np.nan)[:, None]
-        scale = self.strength / distances**3
-        return 3 * scale / distances * pull, scale * (3 * other_along * normals - other)
+    def doubts(self, configuration: Configuration) -> dict[str, str]:
+        if not self.cutoff:
+            return {}
+        layout, doubts = configuration.layout, {}
+        bodies, dipoles, susceptibilities, _ = self._magnets(configuration)
+        pairs, forces, fields = self._pairs(configuration, bodies, dipoles)
+        points = configuration.poses[bodies, :3]
+        error = cutoff_error(layout, bodies, points, dipoles, forces, self.cutoff)
+        if error > _TOLERATED:
+            doubts["dipoles' cutoff"] = (
+                f"the cutoff of {self.cutoff:g} leaves out about {error:.0%} of the forces between "
+                "dipoles. Raise interactions.dipoles.cutoff, which may exceed a period"
+            )
+        induced = self.strength * np.einsum("bij,bj->bi", susceptibilities, pairs.sum(fields))
+        if (error := induction_error(layout, pairs, forces, dipoles + induced)) > _TOLERATED:
+            doubts["dipoles' induction"] = (
+                f"the forces between dipoles err by about {error:.0%}, since they induce no "
+                "moments in each other. That holds while strength * susceptibility / r^3 is below "
+                "about 0.01; beyond that, give the forces by a function of your own"
+            )
+        return doubts
+
+    def _magnets(self, configuration: Configuration) -> tuple[Indices, Floats, Floats, Floats]:
+        """Give this rank's magnetic bodies, and in the laboratory's frame their m and X, and B."""
+        layout = configuration.layout
+        table = layout.repeat([self._table(group.population) for group in layout.groups])
+        bodies = np.flatnonzero(table.any(axis=1))
+        turns = configuration.rotations[bodies]
+        susceptibilities = turns * table[bodies, None, 3:] @ turns.swapaxes(1, 2)
+        field = np.array([value_at(entry, configuration.time) for entry in self.field])
+        dipoles = np.einsum("bij,bj->bi", turns, table[bodies, :3]) + susceptibilities @ field
+        return bodies, dipoles, susceptibilities, field
+
+    def _pairs(
+        self, configuration: Configuration, bodies: Indices, dipoles: Floats
+    ) -> tuple[Pairs, Floats, Floats]:
+        """List the pairs within the cutoff, with forces and fields at strength 1. Collective."""
+        points = configuration.poses[bodies, :3]
+        pairs = near(configuration.layout, points, bodies, self.cutoff, "body").pairs()
+        return pairs, *between(dipoles[pairs.own], pairs.at_others(dipoles), pairs.separations)
 
     def _table(self, population: Population) -> Floats:
         """Give the moment and the susceptibilities of each body of a model, (bodies, 6)."""

@@ -35,7 +35,9 @@ class FirmRepulsion(Interaction):
         core, length = (1 - self.depth) * radius, 2 * radius * self.depth / math.log(10)
         if terms.virials is None:  # the stress counts the wall's push among the applied forces
             terms.blob_forces[...] += (self.strength / length) * wall_forces(
-                configuration, lambda z: np.exp(-np.maximum(z - core, 0.0) / length)
+                configuration.layout.fluid.boundary,
+                configuration.blob_positions,
+                lambda z: np.exp(-np.maximum(z - core, 0.0) / length),
             )
         if self.between_blobs:
             search = near_blobs(configuration, 2 * core + CUTOFF_RANGES * length).search

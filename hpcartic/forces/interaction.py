@@ -24,6 +24,10 @@ class Interaction(Keys):
     def check_bodies(self, populations: Sequence[Population], fluid: Fluid, ranks: int) -> None:
         """Raise `InputError` if it makes no sense for these bodies, as they are placed."""
 
+    def doubts(self, configuration: Configuration) -> dict[str, str]:
+        """Give warnings, by kind, that its model is poor here. The watch asks. Collective."""
+        return {}
+
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
         """Add its part to the terms, as any `Force` does."""
         raise NotImplementedError

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from hpcartic.arrays import Floats, sum_rows
 from hpcartic.errors import InputError
 from hpcartic.expressions.expression import parse
-from hpcartic.forces.central import central_forces, energy_in
+from hpcartic.forces.central import central_forces, energy_in, refuse_jumps
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.pair_checks import find_population, require_room_for_pairs
 from hpcartic.forces.terms import Terms
@@ -20,6 +20,8 @@ from hpcartic.model.fluid import Fluid
 from hpcartic.model.moments import moments
 from hpcartic.model.neighbours import Exclusion, near
 from hpcartic.model.population import Population
+
+_MOST_CONTACTS = 16  # sums of radii, for which an energy is searched for jumps
 
 
 class PairPotential(Interaction):
@@ -58,6 +60,10 @@ class PairPotential(Interaction):
                 names = dict.fromkeys(self.populations)
                 populations = [find_population(name, populations) for name in names]
         of_blobs = self.between == "blobs"
+        span = 1e-6 * self.cutoff, (1 - 1e-6) * self.cutoff
+        refuse_jumps(
+            self.energy, span, populations[0].start_time, self._contacts(populations, fluid)
+        )
 
         def points() -> Iterator[Floats]:
             for each in populations:
@@ -92,6 +98,12 @@ class PairPotential(Interaction):
             virials = moments(forces, pairs.separations)
             terms.virials[...] += sum_rows(virials, bodies[chosen][pairs.own], layout.body_count)
 
+    def _contacts(self, populations: Sequence[Population], fluid: Fluid) -> Floats:
+        """Give the values that `d` takes, or a spread of them if they are many."""
+        radii = [each.assembly.radii_or(fluid.blob_radius) for each in populations]
+        sides = radii if len(set(self.populations or ())) == 2 else [np.concatenate(radii)] * 2
+        return _spread(_spread(sides[0])[:, None] + _spread(sides[1]))
+
     def _sides(self, layout: Layout) -> Floats:
         """Give each body the place of its population among those named, or -1."""
         sides = np.zeros(layout.body_count)
@@ -100,3 +112,11 @@ class PairPotential(Interaction):
                 name = group.population.name
                 group.bodies(sides)[...] = names.index(name) if name in names else -1
         return sides
+
+
+def _spread(values: Floats) -> Floats:
+    """Give the distinct values, or some of them from the least to the greatest."""
+    distinct = np.unique(values)
+    return np.unique(
+        distinct[np.linspace(0, len(distinct) - 1, _MOST_CONTACTS).round().astype(int)]
+    )

@@ -9,6 +9,7 @@ from hpcartic.errors import InputError
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.values import Flag, Number, Positive
+from hpcartic.model.boundary import Boundary
 from hpcartic.model.configuration import Configuration, Layout
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.neighbours import Exclusion, near_blobs, near_bodies
@@ -101,14 +102,15 @@ class WallRepulsion(SurfaceRepulsion):
     """
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
-        radii = self.radii(configuration.layout)
-        terms.blob_forces[...] += wall_forces(configuration, lambda z: self.force(z - radii))
+        layout, radii = configuration.layout, self.radii(configuration.layout)
+        terms.blob_forces[...] += wall_forces(
+            layout.fluid.boundary, configuration.blob_positions, lambda z: self.force(z - radii)
+        )
 
 
-def wall_forces(configuration: Configuration, law: Callable[[Floats], Floats]) -> Floats:
-    """Give the force on each blob, (blobs, 3), of a law in its distance from the plane z = 0."""
-    boundary = configuration.layout.fluid.boundary
-    distances, normals = boundary.from_wall(configuration.blob_positions)
+def wall_forces(boundary: Boundary, points: Floats, law: Callable[[Floats], Floats]) -> Floats:
+    """Give the force at each point, (n, 3), of a law in its distance from the plane z = 0."""
+    distances, normals = boundary.from_wall(points)
     forces = law(distances)
     if period := boundary.period[2]:  # the image on its other side, so that halfway nothing jumps
         forces = forces - law(period - distances)

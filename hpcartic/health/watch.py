@@ -11,7 +11,7 @@ from dataclasses import replace
 from hpcartic.arrays import Floats
 from hpcartic.health.jumps import Jumps
 from hpcartic.health.notes import Notes
-from hpcartic.health.overlap_watch import OverlapWatch
+from hpcartic.health.overlap_watch import LOOK_EVERY, OverlapWatch
 from hpcartic.health.springs import warn_of_stiff_springs
 from hpcartic.health.step_watch import StepWatch
 from hpcartic.problem import Problem
@@ -41,6 +41,7 @@ class Watch:
             notes.said = [kind for kind in notes.said if kind in ("overlap", "wall")]
             notes.stepping, notes.debt_until, notes.false_kick = stepping, 0, 0.0
         self._overlaps = OverlapWatch(problem, notes)
+        self._interactions = list(problem.interactions.forces())
         self._jumps = Jumps(problem, configuration.time)
         self._steps = None
         if time.step and not (time.tolerance or problem.fluid.kT):
@@ -52,6 +53,7 @@ class Watch:
 
         if "health" not in values:
             self._overlaps.look(state.step_number)
+            self._ask_interactions(state)
         if problem.fluid.kT:
             from hpcartic.health.thermal import warn_of_thermal_jumps
 
@@ -89,6 +91,13 @@ class Watch:
                 "takes several steps to change, as with tanh, or shorten time.step if it is one",
             )
         self._overlaps.add(configuration.poses, number, number == self._last_step)
+        if number % LOOK_EVERY == 0 or number == self._last_step:
+            self._ask_interactions(state)
+
+    def _ask_interactions(self, state: State) -> None:
+        for interaction in self._interactions:
+            for kind, doubt in interaction.doubts(state.configuration).items():
+                self._notes.say(kind, f"at step {state.step_number}, {doubt}")
 
     def catch_up(self, state: State) -> None:
         """Search the latest steps now, since the run fails, and an overlap may be the cause."""

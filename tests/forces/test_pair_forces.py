@@ -80,7 +80,7 @@ def potential_energy(centres, turns, images):
     energy = np.sum(np.cos(r * TIME) / r * ((i < 3) != (j < 3))) / 2
     blobs = (centres[:, None] + BLOBS @ turns.as_matrix().swapaxes(1, 2))[3:].reshape(-1, 3)
     r = np.linalg.norm(within(1.9, blobs, np.arange(15) // 3, images)[2], axis=1)
-    return energy + np.sum(np.where(r < 1.5, 0.4 / r, np.exp(-r))) / 2
+    return energy + np.sum(np.where(r < 1.5, 0.4 / r, 0.4 / 1.5 * np.exp(1.5 - r))) / 2
 
 
 LAWS = {
@@ -109,7 +109,7 @@ LAWS = {
         [
             {"energy": "cos(r*t)/r", "cutoff": 3.6, "populations": ["a", "b"]},
             {
-                "energy": "where(r < 1.5, d/r, exp(-r))",
+                "energy": "where(r < 1.5, d/r, d/1.5*exp(1.5 - r))",
                 "cutoff": 1.9,
                 "between": "blobs",
                 "populations": ["b"],

@@ -18,6 +18,7 @@ from hpcartic.forces.legacy import pairs as _pairs
 from hpcartic.forces.legacy.bodies import Body as _Body
 from hpcartic.forces.legacy.quaternion import Quaternion
 from hpcartic.forces.repulsion import CUTOFF_RANGES as _CUTOFF_RANGES
+from hpcartic.forces.repulsion import wall_forces as _wall_forces
 
 _Bodies = Sequence[_Body]
 _Law = Callable[..., Any]
@@ -89,9 +90,12 @@ def blob_external_force(r_vectors: Floats, *args: Any, **kwargs: Any) -> Floats:
 
 def _weight_and_wall(positions: Floats, **keys: Any) -> Floats:
     strength, reach = keys["repulsion_strength_wall"], keys["debye_length_wall"]
-    gaps = np.maximum(positions[:, 2] - keys["blob_radius"], 0.0)
-    upward = strength / reach * np.exp(-gaps / reach) - keys["g"] * keys["blob_mass"]
-    return np.outer(upward, [0.0, 0.0, 1.0])
+    forces = _wall_forces(
+        _pairs.box(keys.get("periodic_length")),
+        positions,
+        lambda z: strength / reach * np.exp(-np.maximum(z - keys["blob_radius"], 0.0) / reach),
+    )
+    return forces - [0.0, 0.0, keys["g"] * keys["blob_mass"]]
 
 
 def calc_one_blob_torques(r_vectors: Floats, *args: Any, **kwargs: Any) -> Floats:
