@@ -133,8 +133,8 @@ class Dipoles(Interaction):
         if (error := induction_error(layout, pairs, forces, dipoles + induced)) > _TOLERATED:
             doubts["dipoles' induction"] = (
                 f"the forces between dipoles err by about {error:.0%}, since they induce no "
-                "moments in each other. That holds while strength * susceptibility / r^3 is below "
-                "about 0.01; beyond that, give the forces by a function of your own"
+                "moments in each other. That matters once strength * susceptibility / r^3 passes "
+                "about 0.01. There, give the forces by a function of your own"
             )
         return doubts
 

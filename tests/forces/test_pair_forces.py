@@ -141,6 +141,7 @@ def check_against_the_energy(key):
     assert work == pytest.approx(slope(strain=strain), rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*forces between dipoles")
 @pytest.mark.parametrize("key", LAWS)
 def test_loads_and_stress_are_the_gradients_of_the_energy(key):
     check_against_the_energy(key)

@@ -90,6 +90,8 @@ def nested(trials: Floats, present: Iterable[Floats], period: Floats) -> Flags:
     """Tell which trials lie inside a copy that is present, or around one.
 
     Bodies are hollow, so that a small one can sit in a large one without any blobs touching.
+    A copy's inside is here its convex hull, which is wider than its bodies' `Solid`s: the trials
+    that are refused are part of what a seed means.
     """
     found = np.zeros(len(trials), dtype=bool)
     for others in present if len(trials) else ():
