@@ -24,9 +24,14 @@ Finish = Callable[[Floats, Callable[[int], str]], Floats]
 
 @dataclass
 class Files:
-    """Where a case's files are looked for, and those already read."""
+    """Where a case's files are looked for, and those already read.
+
+    Attributes:
+        of_stored_case: Whether the case comes from a run's files, perhaps of an earlier release.
+    """
 
     folders: Sequence[Path] = (Path(),)
+    of_stored_case: bool = False
     _tables: dict[tuple[str, columns.Layout], Floats] = field(default_factory=dict)
 
     def table(self, name: str, layout: columns.Layout, finish: Finish) -> Floats:

@@ -118,7 +118,7 @@ def test_a_run_needs_the_file_no_more(tmp_path, mpiexec):
         ("a.obj", CUBE + "f 1 2 8 7\n", "branches"),
         ("a.obj", CORNERS, "no triangles"),
         ("a.obj", CUBE.replace("v 2 2 2", "v 2 nan 2"), "finite coordinates"),
-        ("a.obj", CUBE + "f 1 2 99\n", "cannot be read as OBJ"),
+        ("a.obj", CUBE + "f 1 2 99\n", "line 15: there is no vertex 99"),
         ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 1 1 0\nf 1 2 4 3\nf 2 4 3 1\n", "is flat"),
         ("a.stl", "", "is empty"),
         ("a.stl", "solid a\nendsolid a\n", "no triangles"),

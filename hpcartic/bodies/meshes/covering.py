@@ -37,7 +37,7 @@ def cover(corners: Floats, blob_radius: float) -> tuple[Floats, float]:
             f"blobs of radius {blob_radius:g} cannot resolve a mesh that is {size:.3g} across; "
             "check its units and its 'scale', or lower its blob_radius"
         )
-    outer, normals = _samples(corners, _SAMPLES_OF_A_BLOB * count)
+    outer, normals = samples(corners, _SAMPLES_OF_A_BLOB * count)
     points = outer - depth * normals
     along_a_curve = np.argsort(hilbert_keys(points), kind="stable")
     blobs = points[along_a_curve[_SAMPLES_OF_A_BLOB // 2 :: _SAMPLES_OF_A_BLOB]]
@@ -55,7 +55,7 @@ def cover(corners: Floats, blob_radius: float) -> tuple[Floats, float]:
     return blobs - heights * normals[nearest], float(is_thin.mean())
 
 
-def _samples(corners: Floats, count: int) -> tuple[Floats, Floats]:
+def samples(corners: Floats, count: int) -> tuple[Floats, Floats]:
     """Give points that each stand for the same area, and the outward normals there."""
     corners = corners[np.argsort(hilbert_keys(corners.mean(axis=1)), kind="stable")]
     grown = np.cumsum(areas(corners))

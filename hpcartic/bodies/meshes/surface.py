@@ -14,8 +14,8 @@ from hpcartic.keys.values import LARGEST
 _WELD = 1e-6
 
 
-def closed_surface(vertices: Floats, faces: Indices) -> Floats:
-    """Give the corners (triangles, 3, 3), anticlockwise as seen from outside.
+def closed_surface(vertices: Floats, faces: Indices) -> tuple[Floats, Indices]:
+    """Give the corners (triangles, 3, 3), anticlockwise from outside their part, and its number.
 
     Repeated vertices and triangles, triangles with no area and those that face inwards are mended.
 
@@ -35,7 +35,7 @@ def closed_surface(vertices: Floats, faces: Indices) -> Floats:
     volumes = np.bincount(parts, np.linalg.det(corners - points.mean(axis=0))) / 6
     if np.abs(volumes).sum() <= (_WELD * np.ptp(points, axis=0).max()) * areas(corners).sum():
         raise InputError("the mesh is flat, and encloses no volume; give it a thickness")
-    return np.where(volumes[parts, None, None] < 0, corners[:, ::-1], corners)
+    return np.where(volumes[parts, None, None] < 0, corners[:, ::-1], corners), parts
 
 
 def vector_areas(corners: Floats) -> Floats:

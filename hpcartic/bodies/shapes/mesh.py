@@ -3,13 +3,14 @@
 import os
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from hpcartic.arrays import Floats
 from hpcartic.bodies.kinds import ShapeKeys
+from hpcartic.bodies.meshes.cavities import nesting_depths
 from hpcartic.bodies.meshes.covering import cover
 from hpcartic.bodies.meshes.reading import read_mesh
 from hpcartic.bodies.meshes.surface import centroid, closed_surface
@@ -33,6 +34,8 @@ class MeshShape(ShapeKeys):
         faces: With those, three vertices for each triangle, numbered from 0.
         scale: The case's length for one of the mesh's units.
         centre: Whether the tracking point is the centre of its volume, rather than its origin.
+        cavities: Whether a closed part within another is a cavity, which gets no blobs. If not,
+            it is covered like any other.
     """
 
     filled_in = ("vertices", "faces")
@@ -43,6 +46,7 @@ class MeshShape(ShapeKeys):
     faces: TriangleRows
     scale: Positive = 1.0
     centre: Flag = True
+    cavities: Flag = True
 
     @model_validator(mode="before")
     @classmethod
@@ -60,13 +64,22 @@ class MeshShape(ShapeKeys):
         path = find_file(os.fspath(name), files.folders)
         vertices, faces = read_mesh(path)
         with located(str(path)):
-            corners = closed_surface(vertices, faces)
+            corners, _ = closed_surface(vertices, faces)
         vertices, faces = np.unique(corners.reshape(-1, 3), axis=0, return_inverse=True)
         return {**table, "file": None, "vertices": vertices, "faces": faces.reshape(-1, 3)}
 
+    @model_validator(mode="after")
+    def _keep_the_blobs_of_a_stored_case(self, info: ValidationInfo) -> Self:
+        """A case that was stored before the key `cavities` existed had blobs on them."""
+        is_stored = isinstance(info.context, Files) and info.context.of_stored_case
+        if is_stored and "cavities" not in self.model_fields_set:
+            depths = nesting_depths(*closed_surface(self.vertices, self.faces.astype(np.int64)))
+            return self.model_copy(update={"cavities": not depths.any()})
+        return self
+
     def build(self, blob_radius: float) -> Shape:
         mesh = (self.scale * self.vertices).tobytes(), self.faces.tobytes()
-        blobs, thin = _covered(*mesh, self.centre, blob_radius)
+        blobs, thin = _covered(*mesh, self.centre, self.cavities, blob_radius)
         if thin > _NOTICEABLY_THIN:
             warn(
                 f"{thin:.0%} of a mesh is thinner than its blobs of radius {blob_radius:g}, and "
@@ -76,9 +89,12 @@ class MeshShape(ShapeKeys):
 
 
 @lru_cache(maxsize=16)  # a case counts its blobs before it builds them
-def _covered(vertices: bytes, faces: bytes, centre: bool, radius: float) -> tuple[Floats, float]:
+def _covered(
+    vertices: bytes, faces: bytes, centre: bool, cavities: bool, radius: float
+) -> tuple[Floats, float]:
     points, numbers = (np.frombuffer(each).reshape(-1, 3) for each in (vertices, faces))
-    corners = closed_surface(points, numbers.astype(np.int64))
-    middle = centroid(corners)
-    blobs, thin = cover(corners - middle, radius)
+    corners, parts = closed_surface(points, numbers.astype(np.int64))
+    depths = nesting_depths(corners, parts) if cavities else np.zeros_like(parts)
+    middle = centroid(np.where(depths[:, None, None] % 2, corners[:, ::-1], corners))
+    blobs, thin = cover(corners[depths == 0] - middle, radius)
     return blobs if centre else blobs + middle, thin

@@ -85,7 +85,7 @@ def case_from_document(
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"this case has format {version}, newer than {FORMAT}; update hpcartic")
     try:
-        return Case.model_validate(tables, context=files or Files())
+        return Case.model_validate(tables, context=files or Files(of_stored_case=True))
     except ValidationError as failure:
         raise InputError(_describe(failure, tables)) from None
 
