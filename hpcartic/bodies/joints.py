@@ -28,7 +28,8 @@ _TRIPLE: TypeAdapter[Any] = TypeAdapter(VaryingTriple, config={"defer_build": Tr
 
 
 def _arm_or_start(value: Any) -> Any:
-    return value if isinstance(value, str) and value == "start" else _TRIPLE.validate_python(value)
+    is_start = isinstance(value, str) and value.lower() == "start"
+    return "start" if is_start else _TRIPLE.validate_python(value)
 
 
 _SecondArm = Annotated[VaryingTriple | Literal["start"], PlainValidator(_arm_or_start)]

@@ -15,7 +15,7 @@ from hpcartic.bodies.mechanism import Joint
 from hpcartic.bodies.placements.scene import Scene
 from hpcartic.errors import InputError
 from hpcartic.keys.description import written_as
-from hpcartic.keys.values import Keys, Name, Positive, SoleValidator, list_of
+from hpcartic.keys.values import Keys, Name, Positive, SoleValidator, as_listed, list_of
 from hpcartic.lazy import AnyArray
 from hpcartic.messages import shown, suggestion
 from hpcartic.model.assembly import ANCHOR, LABORATORY, Assembly, Link, Shape, Tether
@@ -143,10 +143,10 @@ class Bodies:
                 last = len(self.poses) - 1
                 raise InputError(f"there is no body {reference}; they are numbered 0 to {last}")
             return reference
-        if reference in FRAMES:
+        if reference not in self.numbers and (frame := as_listed(reference, FRAMES)) in FRAMES:
             if not frames:
                 raise InputError(f"expected a body; '{reference}' can only come second")
-            return FRAMES[reference]
+            return FRAMES[frame]
         if reference not in self.numbers:
             known = [*self.numbers, *(FRAMES if frames else ())]
             hint = suggestion(reference, known) if known else "none has a name, so use its number"
@@ -241,7 +241,7 @@ def _one_of(registry: Mapping[str, type[Keys]], base: type[Keys]) -> PlainValida
             table = {"type": table}
         if not isinstance(table, Mapping) or "type" not in table:
             raise InputError(f"expected a table with the key 'type': {', '.join(registry)}")
-        name = table["type"]
+        name = as_listed(table["type"], registry)
         if not isinstance(name, str) or name not in registry:
             raise InputError(f"unknown type {shown(name)}; {suggestion(str(name), registry)}")
         return registry[name].model_validate(table, context=info.context)

@@ -59,7 +59,7 @@ def _frames(text: str) -> list[int | slice]:
 
 def _limits(text: str) -> dict[int, tuple[float, float]]:
     limits = {}
-    for part in text.split(","):
+    for part in text.lower().split(","):
         axis, _, ends = part.partition("=")
         if axis.strip() not in AXES or ends.count(":") != 1:
             raise click.BadParameter("write the ends of some axes, as in x=-5:5,z=0:10")

@@ -12,7 +12,7 @@ _PLANE_POINTS, _GRID_POINTS = 240, 48
 
 
 def _plane(text: str) -> tuple[int, float | None]:
-    axis, equals, place = (part.strip() for part in text.partition("="))
+    axis, equals, place = (part.strip() for part in text.lower().partition("="))
     if axis not in choices.AXES:
         raise click.BadParameter("write the axis across the plane, as in y=0 or just y")
     return choices.AXES.index(axis), choices.number(place) if equals else None
@@ -51,7 +51,7 @@ def _plane(text: str) -> tuple[int, float | None]:
 @click.option(
     "--vorticity",
     "component",
-    type=click.Choice(choices.AXES),
+    type=click.Choice(choices.AXES, case_sensitive=False),
     help="The component to draw; by default the one across the plane.",
 )
 @choices.look_options

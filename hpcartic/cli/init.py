@@ -35,7 +35,7 @@ def command(name: Path | None, template: str | None) -> None:
         if path.name in ("", ".."):
             raise InputError(f"{path} is a folder; give the name of a case")
         path = path.with_name(f"{path.name}.toml")
-    template = template or (path.stem if path.stem in known else _STARTER)
+    template = (template or (path.stem if path.stem.lower() in known else _STARTER)).lower()
     if template not in known:
         raise InputError(f"there is no example {template!r}; {suggestion(template, known)}")
 

@@ -22,7 +22,7 @@ _STATISTICS = ("msd", "orientation", "heights", "rdf")
 
 
 def _views(text: str) -> list[tuple[int, int]]:
-    names = [_VIEW_NAMES.get(part.strip(), part.strip()) for part in text.split(",")]
+    names = [_VIEW_NAMES.get(part.strip(), part.strip()) for part in text.lower().split(",")]
     if not all(len(name) == len(set(name) & set(choices.AXES)) == 2 for name in names):
         raise click.BadParameter("write top, side, or two axes such as yz, with commas between")
     return [(choices.AXES.index(name[0]), choices.AXES.index(name[1])) for name in names]
@@ -39,7 +39,7 @@ def _views(text: str) -> list[tuple[int, int]]:
 )
 @click.option(
     "--kind",
-    type=click.Choice(["blobs", "paths", "history", *_STATISTICS]),
+    type=click.Choice(["blobs", "paths", "history", *_STATISTICS], case_sensitive=False),
     default="blobs",
     help="The blobs (the default); the paths of the centres of mass; speed, power, iterations "
     "and link error in time; or, with error bars, the mean squared displacement, the orientational "
@@ -57,7 +57,7 @@ def _views(text: str) -> list[tuple[int, int]]:
 @click.option(
     "--color",
     "colouring",
-    type=click.Choice(["kind", "copy", "height", "speed"]),
+    type=click.Choice(["kind", "copy", "height", "speed"], case_sensitive=False),
     default="kind",
     help="What the blobs' colours show; by default their population, or their shape.",
 )

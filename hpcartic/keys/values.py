@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any, ClassVar
+from contextlib import suppress
+from types import UnionType
+from typing import Annotated, Any, ClassVar, Literal, Union, get_args, get_origin
 
 import numpy as np
 from pydantic import (
@@ -47,13 +49,17 @@ class Keys(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, table: Any) -> Any:
+    def _read_keys(cls, table: Any) -> Any:
         if not isinstance(table, Mapping):
             return table
         for key in table:
             if key not in cls.model_fields:
                 raise InputError(f"unknown key {shown(key)}; {cls._hint(str(key))}")
-        return {key: value for key, value in table.items() if value is not None}
+        return {
+            key: as_listed(value, _choices(cls.model_fields[key].annotation))
+            for key, value in table.items()
+            if value is not None
+        }
 
     @classmethod
     def _hint(cls, key: str) -> str:
@@ -61,6 +67,25 @@ class Keys(BaseModel):
             if key in getattr(field.annotation, "model_fields", ()):
                 return f"did you mean '{name}.{key}'?"
         return suggestion(key, cls.model_fields)
+
+
+def _choices(kind: Any) -> tuple[Any, ...]:
+    """Give the values that a key's type lists."""
+    if get_origin(kind) in (Union, UnionType):
+        return tuple(choice for each in get_args(kind) for choice in _choices(each))
+    return get_args(kind) if get_origin(kind) is Literal else ()
+
+
+def as_listed(value: Any, choices: Collection[Any]) -> Any:
+    """Give the choice that a text spells: a name in any letter case, or a number. Else keep it."""
+    if not isinstance(value, str) or not choices:
+        return value
+    meant: str | float = value.lower()
+    if not any(isinstance(choice, str) for choice in choices):
+        with suppress(InputError):
+            meant = constant(value)
+    spellings = {each.lower() if isinstance(each, str) else each: each for each in choices}
+    return spellings.get(meant, value)
 
 
 class SoleValidator(PlainValidator):
@@ -132,7 +157,7 @@ def _name(value: Any) -> str:
 
 @written_as(lambda: [float], "t")
 def _varying_or_free(value: Any) -> Value | str:
-    return value if isinstance(value, str) and value == "free" else _varying(value)
+    return "free" if isinstance(value, str) and value.lower() == "free" else _varying(value)
 
 
 def _unit(vector: tuple[float, ...]) -> tuple[float, ...]:
@@ -173,7 +198,7 @@ def one_of(names: Collection[str], *more: str) -> PlainValidator:
     @written_as(lambda: [*more, *names])
     def check(value: Any) -> str:
         choices = [*more, *names]
-        if isinstance(value, str) and value in choices:
+        if isinstance(value := as_listed(value, choices), str) and value in choices:
             return value
         *others, last = map(repr, choices)
         hint = f"; did you mean '{match}'?" if (match := nearest(str(value), choices)) else ""

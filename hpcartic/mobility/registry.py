@@ -20,7 +20,7 @@ def suitable_offers(engine: str, geometry: Geometry, tolerance: float) -> list[O
     They all reach the tolerance, unless none does: then only the most accurate is given.
     """
     names = ["auto", *OFFERS]
-    if engine not in names:
+    if (engine := str(engine).lower()) not in names:
         raise InputError(f"there is no engine {engine!r}; choose from {', '.join(names)}")
     offers = [o for o in OFFERS.values() if engine in ("auto", o.name) and o.supports(geometry)]
     if not offers:
