@@ -164,6 +164,8 @@ def _suggests_another_order(text: str, width: int, layout: Layout) -> bool:
 def numbered_header(rows: Lines, layout: Layout) -> Header | None:
     """Recognise a first line of 0, 1, 2..., as pandas heads columns that have no names.
 
+    People type such a row too, with spaces, and it is the usual first one of a list of indices.
+
     Raises:
         InputError: If it could as well be a row.
     """
@@ -183,11 +185,17 @@ def numbered_header(rows: Lines, layout: Layout) -> Header | None:
     values = [cell for row in sample for cell in row]
     has_floats = not any(cell.lstrip("+-").isdigit() for cell in values)
     shows_its_style = any(re.search(r"\.0+$", cell) for cell in values)
-    if labels or (has_floats and (shows_its_style or width >= _TELLING_NAMES)):
+    if labels or (has_floats and width >= _TELLING_NAMES):
         return header
-    if separator == " " and not has_floats and "s" not in layout.names[:width]:
+    line = f"{rows.where(0)}: {shown(rows.texts[0])}"
+    mend = f"put the names {layout.spelled(width)} above it if it is a row, and else in its place"
+    if separator == " " and "s" not in layout.names[:width]:
+        if has_floats:
+            warn(f"{line} is taken for a row, and not for the numbers of the columns; {mend}")
         return None
-    raise InputError(
-        f"{rows.where(0)}: {shown(rows.texts[0])} may be a row, or the numbers of the columns; put "
-        f"the names {layout.spelled(width)} above it if it is a row, and else in its place"
-    )
+    if has_floats and shows_its_style:
+        warn(f"{line} is taken for the numbers of the columns, and not for a row; {mend}")
+        return header
+    if layout.of_indices and not has_floats and cells not in map(split_cells, rows.texts[1:]):
+        return None
+    raise InputError(f"{line} may be a row, or the numbers of the columns; {mend}")

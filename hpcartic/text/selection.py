@@ -54,7 +54,8 @@ def select_columns(header: Header, rows: Lines, layout: Layout) -> Selection | N
         header = replace(header, names=["", *names])
     elif len(first) != len(names) and len(first) in layout.widths and names[0]:
         loses_nothing = len(first) > len(names) or header.commented or len(names) < 6
-        if loses_nothing and columns.in_usual_order(names, layout):
+        is_even = all(len(split_cells(text)) <= len(first) for text in rows.texts[:_SAMPLE_ROWS])
+        if loses_nothing and is_even and columns.in_usual_order(names, layout):
             return None
     found = columns.find_columns(header.names, layout, where, _columns_of_text(header, rows))
     selection = Selection(header, found)

@@ -9,6 +9,7 @@ from hpcartic.errors import InputError
 from hpcartic.messages import located, warn
 from hpcartic.text import columns
 from hpcartic.text.columns import Layout
+from hpcartic.text.decimals import with_decimal_points
 from hpcartic.text.files import (
     Lines,
     is_number,
@@ -47,7 +48,7 @@ def read_legacy_table(path: Path, layout: Layout, counted: bool | None) -> tuple
 def _read(
     path: Path, layout: Layout, counted: bool | None, names_in_comments: bool
 ) -> tuple[Floats, Lines]:
-    lines = read_lines(path)
+    lines = with_decimal_points(read_lines(path))
     top = skip_titles(lines)
     if not top:
         raise InputError(f"{path} holds no numbers; expected rows of {layout.columns}")

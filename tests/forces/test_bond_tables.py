@@ -60,7 +60,7 @@ def test_what_is_not_used_is_told(chain, text, keys, message, expected):
     [
         ("i,j,k\n0,1,2", "give the key 'length', or a column"),
         ("i,j,k,l\n0,1,2,1\n1,2,-2,1", "line 3: expected a stiffness and a length from 0"),
-        ("i,j,k,l\n0,1,,1", "line 2: expected a number"),
+        ("i,j,k\n0,1,\n1,2,3", "line 2: expected a number, not an empty field"),
         ("1 1 1 2", "line 1: expected 2 numbers"),
     ],
 )

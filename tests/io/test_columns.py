@@ -11,7 +11,7 @@ import pytest
 import hpcartic
 from hpcartic.errors import InputError, InputWarning
 from hpcartic.io.case import case_from_document, load_case
-from hpcartic.text.columns import BLOBS, LOADS, PLACES, SLIP, VELOCITIES
+from hpcartic.text.columns import BLOBS, LOADS, PAIRS, PLACES, POINTS, SLIP, VELOCITIES
 from hpcartic.text.tables import read_table
 from tests.cli import drifting
 from tests.commands import hpcartic_command
@@ -162,6 +162,46 @@ def test_rows_that_only_resemble_a_header_or_an_index_are_rows(read):
     assert read("1 0.25 0\n1 2 3 4 5 6 7") == [POSE]
 
 
+def test_a_first_row_that_counts_up_is_never_dropped_in_silence(read):
+    with pytest.warns(InputWarning, match="line 1: '0 1 2' is taken for a row"):
+        assert read("0 1 2\n0.5 1.5 2.0", POINTS) == [[0, 1, 2], [0.5, 1.5, 2]]
+    with pytest.warns(InputWarning, match="line 1: '0,1,2' is taken for the numbers of the col"):
+        assert read("0,1,2\n0.5,1.5,2.0", POINTS) == [[0.5, 1.5, 2]]
+
+
+def test_a_chain_begins_with_its_first_bond(read):
+    assert read("0,1\n1,2\n2,3\n", PAIRS) == [[0, 1], [1, 2], [2, 3]]
+    with pytest.raises(InputError, match="line 1: '0,1' may be a row"):
+        read(pd.DataFrame([[0, 1], [1, 2]]).to_csv(index=False), PAIRS)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "x;y;z\n0,5;1,250;3\n4,5;-2,25;6,5E-1",
+        '"0,5";"1,25";3;\n4,5; -2,25 ;0,65;',
+        "name\tx\ty\tz\na, b\t0,5\t1,250\t3\n\t4,5\t-2,25\t0,65",
+    ],
+)
+def test_decimal_commas_are_read_between_semicolons_and_tabs(read, content):
+    assert read(content) == [[0.5, 1.25, 3], [4.5, -2.25, 0.65]]
+
+
+@pytest.mark.parametrize("content", ["1,250\t2\t3", "1.250;0,5;3", "1,5;2;3\n1.250,5;2;3"])
+def test_a_comma_that_may_group_digits_is_refused(read, content):
+    with pytest.raises(InputError, match=r"line 1: .* decimal comma"):
+        read(content)
+
+
+def test_a_column_of_remarks_is_left_out_unless_it_may_be_the_orientation(read):
+    rows = "1,2,3,first\n4,5,6,\n7,8,9,near the wall\n"
+    with pytest.warns(InputWarning, match="line 1: only x y z are read, and not 'Remarks'"):
+        assert read(f"x,y,z,Remarks\n{rows}") == [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
+    for content in (f"x,y,z,orientaton\n{rows}", 'x,y,z,turn\n1,2,3,"(0, 1, 0, 0)"'):
+        with pytest.raises(InputError, match="line 1: no column is known by the name"):
+            read(content)
+
+
 def test_a_legacy_input_goes_by_a_header_but_not_by_a_comment(tmp_path):
     clones = "1\n{}x y z qx qy qz qw\n0 0 4 1 0 0 0\n"
     case = load_case(write_project(tmp_path, FREE, free_clones=clones.format("")))
@@ -260,6 +300,10 @@ def test_what_programs_write_reads_back_or_is_refused_with_its_line(read, write)
             except InputError as error:
                 assert ", line " in str(error) and (gap or not must_be_read), (text, error)
                 continue
+        if any("the numbers of the columns" in str(each.message) for each in caught):
+            assert not names and rows.shape[1] == 3, text
+            found = found[1:] if "is taken for a row" in str(caught[0].message) else found
+            caught = caught[1:]
         if gap:  # at the edge of a table, an empty row may be a spreadsheet's padding
             assert "has no values" in " ".join(str(each.message) for each in caught), text
             rows = np.delete(rows, row, axis=0)

@@ -60,7 +60,7 @@ def test_messy_files_give_the_clean_result(read, content):
     ("content", "message"),
     [
         ("2\n0,5 -1 0\n2 3 4\n", r"line 2: '0,5' seems to have a decimal comma"),
-        ("2\n0;1;2\n2;3,25;4\n", r"line 3: '3,25' seems to have a decimal comma"),
+        ("2\n0;1.5;2\n2;3,25;4\n", r"line 3: '3,25' seems to have a decimal comma"),
         ("1\n0,5,1,5,2,5\n", r"line 2: expected 3 numbers.*decimal commas"),
         ("# note\n3\n0 0 0\n1 1 1\n", r"line 2: the count is 3, but 2 rows follow.*cut short"),
         ("1\n0 0 0\n1 1 1\n", r"line 1: the count is 1, but 2 rows follow"),
