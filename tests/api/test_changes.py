@@ -23,6 +23,7 @@ interactions = { lubrication = true }
 model = { type = "rigid", shape = { type = "mesh", file = "1.obj" } }
 place = { type = "poses", bodies = [[0, 0, 0]] }
 """
+LATTICE = '"lattice", count = [2, 2, 2], spacing = 5'
 TETRAHEDRON = "v 0 0 0\nv {0} 0 0\nv 0 {0} 0\nv 0 0 {0}\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
 
 
@@ -69,6 +70,12 @@ def test_changes_name_files_beside_the_case(path):
 def test_changes_reach_what_the_file_only_implies(path):
     case = changed(path, {"population.population_0.weight": 3, "interactions.lubrication.range": 1})
     assert (case.population[0].weight, case.interactions.lubrication.range) == (3, 1)
+    path.write_text(path.read_text().replace('"poses", bodies = [[0, 0, 0]]', LATTICE))
+    case = changed(path, {"population.0.place.spacing.2": 9})
+    assert case.population[0].place.spacing == (5, 5, 9)
+    vertices = 3 * case.population[0].model.shape.vertices
+    case = changed(path, {"population.0.model.shape.vertices": vertices.tolist()})
+    assert case.population[0].model.shape.vertices.max() == 3
 
 
 def test_changes_take_the_keys_of_a_legacy_input(tmp_path):

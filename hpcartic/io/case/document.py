@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -80,14 +82,21 @@ def case_from_document(
     tables = to_plain(document)
     if files is None:
         refuse_named_files(tables)
-    apply_overrides(tables, overrides)
+    files = files or Files(of_stored_case=True)
+    apply_overrides(tables, overrides, partial(_spell_out, files=files))
     version = tables.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"this case has format {version}, newer than {FORMAT}; update hpcartic")
     try:
-        return Case.model_validate(tables, context=files or Files(of_stored_case=True))
+        return Case.model_validate(tables, context=files)
     except ValidationError as failure:
         raise InputError(_describe(failure, tables)) from None
+
+
+def _spell_out(tables: Document, files: Files) -> None:
+    with suppress(ValidationError):  # it is reported once all changes have been made
+        case = Case.model_validate(tables, context=files)
+        tables.update(to_plain(case, defaults=False))
 
 
 def _describe(failure: ValidationError, document: Document) -> str:

@@ -2,18 +2,18 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from hpcartic.errors import InputError
-from hpcartic.io.case.schema import named_by_number
 from hpcartic.messages import located, shown, suggestion
 
 # "KEY=VALUE" from the command line, or a key and its value from Python.
 Override = str | tuple[str, Any]
 
+_MESH_ROWS = ("vertices", "faces")
 # The legacy keys that can still be set once a legacy input has become a case, as in a checkpoint.
 _LEGACY_KEYS = {
     "dt": "time.step",
@@ -41,15 +41,29 @@ def as_text(override: Override) -> tuple[str, str]:
     return key, " ".join(map(str, np.array(value, object).flat))
 
 
-def apply_overrides(document: dict[str, Any], overrides: Sequence[Override]) -> None:
-    """Set dotted keys in place. An entry of a list is picked by its name or its number."""
+def apply_overrides(
+    document: dict[str, Any],
+    overrides: Sequence[Override],
+    spell_out: Callable[[dict[str, Any]], None],
+) -> None:
+    """Set dotted keys in place. An entry of a list is picked by its name or its number.
+
+    Args:
+        spell_out: Expands a document's short forms, such as one number for three, in place. A key
+            that reaches into one needs that.
+    """
     for override in overrides:
         key, is_text = key_of(override), isinstance(override, str)
         with located(f"{'--set' if is_text else 'changing'} {key}"):
             value = _value(as_text(override)[1]) if is_text else override[1]
             if "legacy" in document:
                 key = _LEGACY_KEYS.get(key, key)
-            _set(document, re.sub(r"\[([^]]*)\]", r".\1", key), value)
+            path = re.sub(r"\[([^]]*)\]", r".\1", key)
+            try:
+                _set(document, path, value)
+            except InputError:
+                spell_out(document)
+                _set(document, path, value)
 
 
 def _split(override: str) -> tuple[str, str]:
@@ -76,14 +90,14 @@ def _set(node: Any, path: str, value: Any) -> None:
         slot, path = _entry(node, path) if isinstance(node, list) else path.partition(".")[::2]
         if not path:
             if slot == "file" and value is not None:  # a mesh keeps its last file as these rows
-                node.pop("vertices", None)
-                node.pop("faces", None)
+                for rows in _MESH_ROWS:
+                    node.pop(rows, None)
+            elif slot in _MESH_ROWS and node.get("file"):
+                raise InputError(f"a mesh has either a 'file', or '{slot}'")
             node[slot] = value
             return
-        if slot == "population" and isinstance(node.get(slot), list):
-            node[slot] = named_by_number(node[slot])
         if isinstance(node, dict):
-            if node.get(slot) is None or (slot == "lubrication" and node[slot] is True):
+            if node.get(slot) is None:
                 node[slot] = {}
             elif slot in ("model", "place", "shape") and isinstance(node[slot], str):
                 node[slot] = {"type": node[slot]}

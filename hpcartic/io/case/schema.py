@@ -1,6 +1,5 @@
 """The tables of a case. Most are declared beside what they set."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -78,14 +77,6 @@ class LegacyKeys(Keys):
     plot_velocity_field: Annotated[tuple[_Axis, _Axis, _Axis], list_of(3)] | None = None
 
 
-def named_by_number(populations: Sequence[Any]) -> list[Any]:
-    """Give a name to each table of `[[population]]` that has none."""
-    return [
-        {"name": f"population_{number}", **table} if isinstance(table, dict) else table
-        for number, table in enumerate(populations)
-    ]
-
-
 class Case(Keys):
     """A validated case. It is complete in itself: the files that it named have been read.
 
@@ -131,7 +122,10 @@ class Case(Keys):
     def _name_by_number(cls, tables: Any) -> Any:
         if not isinstance(tables, list | tuple):
             raise InputError("expected a list of tables; write [[population]], with two brackets")
-        return named_by_number(tables)
+        return [
+            {"name": f"population_{number}", **table} if isinstance(table, dict) else table
+            for number, table in enumerate(tables)
+        ]
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:
