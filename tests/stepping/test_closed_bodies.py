@@ -103,7 +103,7 @@ def check_a_bead_that_is_pushed_at_a_cell(comm, fixed, period):
     simulation, texts = run(document, comm)
     if (snapshot := simulation.snapshot()) is not None:
         centre, end = (each["poses"][0, 0, :3] for each in snapshot.populations)
-        assert 1.0 < np.linalg.norm(end - [period, 0, 0] - centre) < 1.16
+        assert 1.0 < (end - [period, 0, 0] - centre) @ aim < 1.16
         assert (centre @ aim < -0.01) != fixed
     assert not texts
 
