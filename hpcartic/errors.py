@@ -26,7 +26,7 @@ class RunError(HpcarticError, RuntimeError):
 
 
 class StepTooLong(RunError):
-    """A failure that a shorter step may avoid.
+    """A failure that a shorter step may avoid. Outside a step it ends the run like any other.
 
     Attributes:
         advice: What ends the message if even the shortest one does not.

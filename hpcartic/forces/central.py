@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from hpcartic.arrays import Floats
-from hpcartic.errors import InputError, RunError
+from hpcartic.errors import InputError, StepTooLong
 from hpcartic.expressions import formula
 from hpcartic.expressions.arrays import evaluate
 from hpcartic.expressions.expression import Expression, parse
@@ -68,7 +68,7 @@ def central_forces(
     # Beyond a bond's full length, its logarithm has no value but still has a slope.
     lacking = ~np.isfinite(energies) | (~np.isfinite(slopes) & (distances > 0))
     if lacking.any():
-        raise RunError(
+        raise StepTooLong(
             f"{key}: {shown(energy)} has no finite value or slope at r = "
             f"{distances[lacking][0]:.6g} (t = {others['t']:.6g}). Check the expression and where "
             "the bodies start, or shorten time.step"

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcartic.arrays import Floats, Indices
-from hpcartic.errors import RunError
+from hpcartic.errors import RunError, StepTooLong
 from hpcartic.forces.terms import Terms
 from hpcartic.forces.user_code import describe_failure, load_functions, name_of
 from hpcartic.forces.user_keys import PythonFile, UserForce
@@ -163,7 +163,7 @@ def _evaluate(
         )
     if not (finite := np.isfinite(np.broadcast_to(values, shape))).all():
         copy = state.copies[np.argmin(finite.all(axis=(1, 2)))]
-        raise RunError(f"{name_of(function)} returned inf or nan {when}, in copy {copy}")
+        raise StepTooLong(f"{name_of(function)} returned inf or nan {when}, in copy {copy}")
     return values
 
 

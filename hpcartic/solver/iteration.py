@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from hpcartic.arrays import Floats
-from hpcartic.errors import RunError
+from hpcartic.errors import StepTooLong
 from hpcartic.solver.blob_mobility import BlobMobility
 from hpcartic.solver.gmres import RESTART
 from hpcartic.solver.system import NEAR_FIELD_SHARE, System
@@ -21,8 +21,8 @@ _ROUND_OFF = 16 * float(np.finfo(float).eps)
 GMRES_SHARE = 0.85
 
 
-class NotConverged(RunError):
-    """A solve that ended short of its tolerance."""
+class NotConverged(StepTooLong):
+    """A solve that ended short of its tolerance, as where a trial step makes bodies overlap."""
 
 
 @dataclass(frozen=True, eq=False)

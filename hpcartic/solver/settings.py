@@ -21,7 +21,7 @@ class SolverSettings(Keys):
             step off.
         correction: Which of the poses that close a loop of links is taken; "dogbox" gives
             RigidMultiblobsWall's.
-        max_iterations: A solve that needs more ends the run.
+        max_iterations: A solve that needs more fails: within a step, a shorter one is tried.
         preconditioner: Whether a block covers a body, as in the paper, or an assembly.
         engine: What multiplies by the blob mobility.
         krylov: Whose GMRES is used; "auto" is PETSc's wherever it is installed.

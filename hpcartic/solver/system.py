@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcartic.arrays import Floats
-from hpcartic.errors import RunError
+from hpcartic.errors import StepTooLong
 from hpcartic.forces.terms import Terms
 from hpcartic.model.configuration import Configuration
 from hpcartic.solver.blob_mobility import BlobMobility
@@ -42,7 +42,7 @@ class System:
             self.operator = Operator(self.unknowns, configuration, terms)
             self.rhs = self.operator.right_hand_side(terms)
             if not np.isfinite(self.rhs).all():
-                raise RunError(
+                raise StepTooLong(
                     f"a force or a prescribed velocity is not finite at t = "
                     f"{configuration.time:.6g}: check the loads, and look for tracking points that "
                     "coincide"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcartic.arrays import Floats
-from hpcartic.errors import RunError, StepTooLong
+from hpcartic.errors import StepTooLong
 from hpcartic.messages import warn
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.constraints import Constraints
@@ -116,7 +116,7 @@ def _check_reach(start: Configuration, velocities: Floats, duration: float) -> N
     speed = float(layout.comm.max(np.abs(velocities * layout.scales).max(initial=0.0)))
     reach = speed * duration / layout.fluid.blob_radius
     if not reach < _LONGEST_MOVE:
-        raise RunError(
+        raise StepTooLong(
             f"the step from t = {start.time:.6g} would move a body by {reach:.1e} blob radii. "
             "Shorten time.step, and check the units of the forces and the viscosity"
         )

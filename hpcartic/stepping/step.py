@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from hpcartic.arrays import Floats
+from hpcartic.errors import RunError, StepTooLong
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.configuration import Configuration
 from hpcartic.solver.shortcuts.warm_start import History
@@ -87,8 +88,13 @@ class Step:
         """Find the velocities that all forces cause at a configuration."""
         course = self._course
         if (solution := course.find(configuration)) is None:
-            system = self.dynamics.system(configuration)
-            solution = self.solve_system(system, system.rhs)
+            try:
+                system = self.dynamics.system(configuration)
+                solution = self.solve_system(system, system.rhs)
+            except StepTooLong as failure:
+                if configuration is self.start:  # a shorter step would start here too
+                    raise RunError(str(failure)) from None
+                raise
         elif solution is not course.counted:
             course.add(solution)
         if configuration is self.start:  # a shorter try would ask again

@@ -8,10 +8,12 @@ import pytest
 
 from hpcartic.errors import InputError, InputWarning, RunError
 from hpcartic.expressions.expression import parse
+from hpcartic.io.case import build_problem, case_from_document
 from hpcartic.model import rotations
 from hpcartic.model.assembly import ANCHOR, LABORATORY, Drive, Link
 from hpcartic.model.population import Population
 from hpcartic.simulation import Simulation
+from hpcartic.stepping.settings import TimeSettings
 from tests import systems
 from tests.systems import BEAD, TETRAHEDRON, flat, problem, scattered
 
@@ -192,3 +194,44 @@ def test_a_snapshot_goes_on_bit_for_bit(scheme):
     for _ in range(2):
         resumed.step()
     np.testing.assert_array_equal(poses(resumed), poses(advance(case, 5)))
+
+
+def test_a_trial_part_whose_solve_fails_is_tried_shorter():
+    def after_a_stroke(steps):
+        time = {"step": 1 / steps, "tolerance": 1e-2}
+        document = {"fluid": {"blob_radius": 1}, "time": time, "population": [{"model": "purcell"}]}
+        return poses(advance(build_problem(case_from_document(document)), steps))[:, :3]
+
+    np.testing.assert_allclose(after_a_stroke(1), after_a_stroke(4), atol=2e-2)
+
+
+def bead_in_a_well(start, **time):
+    """It obeys dx/dt = -10 x^(3/2), which has no value below 0."""
+    calls = []
+
+    def well(configuration, terms):
+        calls.append(x := configuration.poses[0, 0])
+        pull = -10 * x**1.5 if x >= 0 else np.nan
+        terms.body_loads[0, 0] += 6 * np.pi * 0.7 * systems.RADIUS * pull
+
+    bead = Population("bead", systems.chain([BEAD]), systems.upright([[start, 0, 0]])[None])
+    case = replace(problem(bead), time=TimeSettings(step=0.3, scheme="midpoint", **time))
+    return Simulation(case, forces=[well]), calls
+
+
+@pytest.mark.parametrize("time", [{}, {"tolerance": 1e-2}])
+def test_a_trial_beyond_the_reach_of_a_force_is_tried_shorter(time):
+    simulation, _ = bead_in_a_well(1.0, **time)
+    assert simulation.step().retries > 0
+    x = poses(simulation)[0, 0]
+    assert 0 < x < 1
+    if time:
+        assert x == pytest.approx((1 + 5 * 0.3) ** -2, abs=1e-2 * systems.RADIUS)
+
+
+@pytest.mark.parametrize("time", [{}, {"tolerance": 1e-2}])
+def test_a_failure_at_the_start_of_a_step_is_not_tried_again(time):
+    simulation, calls = bead_in_a_well(-1.0, **time)
+    with pytest.raises(RunError, match=r"^a force .* is not finite at t = 0"):
+        simulation.step()
+    assert len(calls) == 1

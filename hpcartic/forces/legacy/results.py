@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcartic.arrays import Floats
-from hpcartic.errors import RunError
+from hpcartic.errors import RunError, StepTooLong
 from hpcartic.forces.legacy import laws
 from hpcartic.forces.legacy.bodies import Poses
 from hpcartic.forces.user_code import name_of
@@ -38,7 +38,7 @@ def checked_rows(function: Callable[..., Any], value: Any, rows: int) -> Floats:
         name = name_of(function)
         if getattr(function, "__module__", "") == laws.__name__:
             name = f"the function of yours that {function.__name__} calls"
-        raise RunError(f"{name} returned inf, nan or None")
+        raise StepTooLong(f"{name} returned inf, nan or None")
     return np.broadcast_to(array, (rows, 3))
 
 

@@ -15,7 +15,6 @@ import numpy as np
 from hpcartic.errors import StepTooLong
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.rotations import displacements
-from hpcartic.solver.iteration import NotConverged
 from hpcartic.stepping.implicit import elasticity
 from hpcartic.stepping.implicit.prediction import Prediction
 from hpcartic.stepping.implicit.repulsions import solve_with_repulsions
@@ -23,7 +22,6 @@ from hpcartic.stepping.step import Integrator, Step
 
 # The linearisation holds while no body ends up turned further than this from its prediction.
 _LARGEST_TURN = 0.25
-_SHORTEST_UNCONVERGED = 16  # a solve that fails even for such a part does not fail by stiffness
 
 
 def implicit(step: Step) -> Configuration:
@@ -40,12 +38,7 @@ def implicit(step: Step) -> Configuration:
     prediction = Prediction(start, predicted, reach, neutral)
     terms = step.dynamics.terms(predicted)
     elasticity.add_stiffness(prediction, step.recall("tension"), terms)
-    try:
-        solution = solve_with_repulsions(step, prediction, terms)
-    except NotConverged as failure:
-        if step.part >= _SHORTEST_UNCONVERGED:
-            raise
-        raise StepTooLong(str(failure)) from None
+    solution = solve_with_repulsions(step, prediction, terms)
 
     deviations = np.abs(prediction.deviations(solution.velocities))
     own = [deviations[:, 3:].max(initial=0), (deviations * layout.scales).max(initial=0)]
