@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from hpcartic.arrays import Floats, Indices
 from hpcartic.health.overlaps import TOUCHING
@@ -17,7 +15,7 @@ from hpcartic.parallel.memory import memory_of_a_rank
 from hpcartic.problem import Problem
 from hpcartic.simulation import Description, Simulation
 from hpcartic.solver.links import noise_level
-from hpcartic.solver.sparse_links import link_matrix
+from hpcartic.solver.sparse_gram import SparseGram
 
 _MOST_PAIRS = 2_000_000  # a heap of blobs has too many to count
 
@@ -95,27 +93,21 @@ def _facts(
     if len(rows):
         anchors = None if population.anchors is None else population.anchors[:1]
         state = rows.linearise(poses[:1], rows.mount(poses[:1], time, anchors, None), time)
-        jacobian = link_matrix(state.jacobian, rows.row_bodies, len(assembly.shapes))
         noise = noise_level(state.widest_gaps / rows.length(time))
-        redundant = _dependent_rows(jacobian, float(noise[0]))
+        redundant = _dependent_rows(rows, state.jacobian, float(noise[0]))
     sizes = len(assembly.shapes), len(assembly.blobs), len(assembly.links)
     return PopulationFacts(population.name, len(poses), *sizes, len(rows), redundant)
 
 
-def _dependent_rows(matrix: sparse.csr_array, noise: float) -> int:
-    """Count the eigenvalues of A A^T below the noise, by Sylvester's law of inertia.
+def _dependent_rows(rows: Constraints, jacobian: Floats, noise: float) -> int:
+    """Count the eigenvalues of C C^T below the noise, by Sylvester's law of inertia.
 
-    They are the negative pivots of A A^T - noise I, whose sparse factors reach assemblies far too
+    They are the negative pivots of C C^T - noise I, whose sparse factors reach assemblies far too
     large for a singular value decomposition.
     """
-    shifted = matrix @ matrix.T - noise * sparse.eye_array(matrix.shape[0])
-    factors = splu(
-        sparse.csc_matrix(shifted),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-        options={"SymmetricMode": True},
-    )
-    return int(np.count_nonzero(factors.U.diagonal() < 0))
+    metric = np.tile(np.eye(6), (1, len(rows.scales), 1, 1))
+    factors = SparseGram(jacobian, rows.row_bodies, metric).factor(-noise)
+    return int(np.count_nonzero(factors.pivots() < 0))
 
 
 def _overlaps(configuration: Configuration) -> Overlaps:

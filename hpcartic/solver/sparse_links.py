@@ -3,16 +3,16 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from hpcartic.arrays import Floats, Indices
-from hpcartic.solver.links import (
+from hpcartic.solver.dense_links import (
     BALL_ROWS,
     SMALLEST_SHIFT,
     DenseFactors,
     compound_joints,
     noise_level,
 )
+from hpcartic.solver.sparse_gram import SparseGram, unit_scales
 
 _LARGEST_SHIFT = 1e-6
 
@@ -34,7 +34,7 @@ class SparseFactors:
         violation: Floats,
         damped: bool,
     ) -> None:
-        copies, bodies = mobility.shape[:2]
+        bodies = mobility.shape[1]
         self.kept: Floats = np.ones(jacobian.shape[:2])
         rigid = np.flatnonzero(~compliance.any(axis=0))  # a compliant row is never redundant
         is_regular = not damped and not _has_loops(row_bodies[rigid], bodies)
@@ -42,48 +42,28 @@ class SparseFactors:
             least = 2 if is_regular else BALL_ROWS + 1
             for rows, entries in compound_joints(jacobian[:, rigid], row_bodies[rigid], least):
                 self.kept[:, rigid[rows]] = _independent_rows(entries, violation)
-        links = link_matrix(jacobian * self.kept[..., None, None], row_bodies, bodies)
-        count = copies * bodies
-        blocks = sparse.bsr_array(
-            (mobility.reshape(-1, 6, 6), np.arange(count), np.arange(count + 1))
-        )
-        gram = links @ blocks.tocsr() @ links.T + sparse.diags_array(compliance.ravel())
-        diagonal = np.maximum(gram.diagonal(), float(damped))  # damping must outweigh faint rows
-        self._scales = (diagonal > 0) / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-        scaling = sparse.diags_array(self._scales)
+        gram = SparseGram(jacobian * self.kept[..., None, None], row_bodies, mobility)
+        # Damping must outweigh faint rows.
+        diagonal = np.maximum(gram.diagonal + compliance, float(damped))
+        self._scales = unit_scales(diagonal)
         self.compliance: Floats = 1.0 - self.kept
-        self._matrix = scaling @ gram @ scaling + sparse.diags_array(1.0 * (diagonal <= 0))
-        if is_regular:
-            self._factor(np.zeros(copies))
-            self._refine = True
+        added = compliance * self._scales**2 + (diagonal <= 0)
+        if is_regular or damped:
+            self._factors = gram.factor(violation[:, None] if damped else 0.0, added, self._scales)
+            self._refine = is_regular
             return
 
-        self._factor(violation if damped else np.full(copies, SMALLEST_SHIFT))
+        self._factors = gram.factor(SMALLEST_SHIFT, added, self._scales)
         # With no redundant row left the shift is not needed, and refinement takes it out again.
-        least_pivot = 100.0 * noise_level(violation).max() + 1e-8
-        self._refine = not damped and self._factors.U.diagonal().min() > least_pivot
-        if not (damped or self._refine):
-            shifts = np.clip(violation, SMALLEST_SHIFT, _LARGEST_SHIFT)
+        self._refine = self._factors.pivots().min() > 100.0 * noise_level(violation).max() + 1e-8
+        if not self._refine:
+            shifts = np.clip(violation, SMALLEST_SHIFT, _LARGEST_SHIFT)[:, None]
             if shifts.max() > SMALLEST_SHIFT:
-                self._factor(shifts)
-            self.compliance += shifts[:, None] * diagonal.reshape(copies, -1)
-
-    def _factor(self, shifts: Floats) -> None:
-        shifted = self._matrix + sparse.diags_array(np.repeat(shifts, self.kept.shape[1]))
-        self._factors = splu(
-            sparse.csc_matrix(shifted),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.0,
-            options={"SymmetricMode": True},
-        )
+                self._factors = gram.factor(shifts, added, self._scales)
+            self.compliance += shifts * diagonal
 
     def solve(self, rates: Floats) -> Floats:
-        scaled = rates.ravel() * self._scales
-        solution = self._factors.solve(scaled)
-        if self._refine:
-            solution += self._factors.solve(scaled - self._matrix @ solution)
-        multipliers = solution * self._scales
-        return multipliers.reshape(rates.shape)
+        return self._factors.solve(rates * self._scales, self._refine) * self._scales
 
 
 def _has_loops(row_bodies: Indices, bodies: int) -> bool:
@@ -106,13 +86,3 @@ def _independent_rows(entries: Floats, violation: Floats) -> Floats:
         damped=False,
     )
     return factors.kept.reshape(copies, joints, size)
-
-
-def link_matrix(jacobian: Floats, row_bodies: Indices, bodies: int) -> sparse.csr_array:
-    """Assemble the block-diagonal matrix of some copies' rows (copies, rows, 2, width)."""
-    copies, rows, _, width = jacobian.shape
-    columns = row_bodies + bodies * np.arange(copies)[:, None, None]
-    entries = (jacobian.reshape(-1, 1, width), columns.ravel(), 2 * np.arange(copies * rows + 1))
-    matrix = sparse.bsr_array(entries, shape=(copies * rows, copies * bodies * width)).tocsr()
-    matrix.sum_duplicates()
-    return matrix

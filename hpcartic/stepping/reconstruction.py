@@ -27,15 +27,12 @@ class Reconstruction:
         if len(self._rows) <= DENSE_ROWS:
             self._inverse = np.linalg.pinv(dense_links(*links)[0], 1e-10)
         else:
-            from scipy import sparse
-            from scipy.sparse.linalg import splu
-
-            from hpcartic.solver.sparse_links import link_matrix
+            from hpcartic.solver.sparse_gram import SparseGram, link_matrix
 
             self._matrix = link_matrix(*links)
             self._matrix.eliminate_zeros()
-            shifted = self._matrix @ self._matrix.T + _SHIFT * sparse.identity(len(self._rows))
-            self._factors = splu(sparse.csc_matrix(shifted), permc_spec="MMD_AT_PLUS_A")
+            metric = np.tile(np.eye(3), (1, len(constraints.scales), 1, 1))
+            self._factors = SparseGram(entries[None], bodies, metric).factor(_SHIFT)
 
     def unit_shifts(self) -> Floats | None:
         """Give the shifts for a unit gap in each link row, unless there are too many to store."""
@@ -49,5 +46,6 @@ class Reconstruction:
         else:
             shifts = np.zeros((self._matrix.shape[1], len(gaps)))
             for _ in range(_REFINEMENTS):
-                shifts += self._matrix.T @ self._factors.solve(wanted - self._matrix @ shifts)
+                unmet = wanted - self._matrix @ shifts
+                shifts += self._matrix.T @ self._factors.solve(unmet[None])[0]
         return shifts.T.reshape(len(gaps), len(shifts) // 3, 3)
