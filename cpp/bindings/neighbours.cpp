@@ -53,12 +53,19 @@ std::pair<Integers, Integers> points_near(Points points,
   return {vector_of(std::move(indices)), vector_of(std::move(counts))};
 }
 
+using HubLinks = std::optional<Input<std::int64_t, -1, 2>>;
+
 // The points of a search, checked once for all that is asked of them.
 class Search {
  public:
   Search(Points positions, Input<std::int64_t, -1> bodies, Input<std::int64_t, -1, -1> spared,
-         Sides sides, double cutoff, Radii radii)
-      : positions_(positions), bodies_(bodies), spared_(spared), radii_(radii), cutoff_(cutoff) {
+         Sides sides, double cutoff, Radii radii, HubLinks hub_links)
+      : positions_(positions),
+        bodies_(bodies),
+        spared_(spared),
+        hub_links_(hub_links),
+        radii_(radii),
+        cutoff_(cutoff) {
     const Vec3 period = checked_period(positions, sides);
     require_shape(bodies, "bodies", {rows(positions)});
     require(rows(spared) <= rows(positions), "spared must have a row for each own point");
@@ -75,7 +82,9 @@ class Search {
                   period,
                   spared.data(),
                   std::int64_t(spared.shape(1)),
-                  sizes};
+                  sizes,
+                  hub_links ? hub_links->data() : nullptr,
+                  hub_links ? rows(*hub_links) : 0};
   }
 
   std::pair<Integers, Result<double>> encounters(Points moves, double reach) const {
@@ -113,6 +122,7 @@ class Search {
   Points positions_;  // these keep alive what `particles_` points to
   Input<std::int64_t, -1> bodies_;
   Input<std::int64_t, -1, -1> spared_;
+  HubLinks hub_links_;
   Radii radii_;
   double cutoff_;
   neighbours::Particles particles_;
@@ -125,8 +135,9 @@ void bind_neighbours(nb::module_ m) {
   m.def("points_near", &points_near, "points"_a, "covers"_a, "cutoff"_a, "period"_a);
   nb::class_<Search>(m, "Search")
       .def(nb::init<Points, Input<std::int64_t, -1>, Input<std::int64_t, -1, -1>, Sides, double,
-                    Radii>(),
-           "positions"_a, "bodies"_a, "spared"_a, "period"_a, "cutoff"_a, "radii"_a = nb::none())
+                    Radii, HubLinks>(),
+           "positions"_a, "bodies"_a, "spared"_a, "period"_a, "cutoff"_a, "radii"_a = nb::none(),
+           "hub_links"_a = nb::none())
       .def("encounters", &Search::encounters, "moves"_a, "reach"_a)
       .def("steric_forces", &Search::forces<neighbours::steric_forces, double, double, double>,
            "strength"_a, "range"_a, "contact"_a)

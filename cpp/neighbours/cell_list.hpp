@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <map>
 #include <numeric>
+#include <ranges>
 #include <span>
 #include <utility>
 #include <vector>
@@ -24,6 +25,9 @@ struct Particles {
   std::int64_t spared_count = 0;
   // (count), or null. Every cutoff, reach and contact of a pair grows by its two radii.
   const double* radii = nullptr;
+  // (hub_link_count, 2), sorted: a body, and one that it is spared, where a row would be too long.
+  const std::int64_t* hub_links = nullptr;
+  std::int64_t hub_link_count = 0;
 
   double radii_of(std::int64_t i, std::int64_t j) const { return radii ? radii[i] + radii[j] : 0; }
 };
@@ -158,7 +162,12 @@ inline bool same_copy(const Particles& particles, const Member& target, const Me
 inline bool is_spared(const Particles& particles, const Member& target, const Member& source) {
   const std::span spared(particles.spared + target.index * particles.spared_count,
                          particles.spared_count);
-  return std::ranges::find(spared, source.body) != spared.end();
+  if (std::ranges::find(spared, source.body) != spared.end()) return true;
+  const auto links = std::views::iota(std::int64_t(0), particles.hub_link_count);
+  const auto ends = [&](std::int64_t link) {
+    return std::pair(particles.hub_links[2 * link], particles.hub_links[2 * link + 1]);
+  };
+  return std::ranges::binary_search(links, std::pair(target.body, source.body), {}, ends);
 }
 
 // The pairs of `for_each_pair` with i in one list and j in another, whose cells are alike.

@@ -125,8 +125,10 @@ class Overlaps:
         middles, ids = ends[first:] - 0.5 * moves, self._ids[first:]
 
         def pairs_of(count: int) -> Pairs:
-            spared = layout.pinned_ids[self._balls.bodies[first : min(last, first + count)]]
-            search = Neighbours(middles, ids, cutoff, layout.fluid.boundary, layout.comm, spared)
+            spared, hub_links = layout.pinned_ids
+            spared = spared[self._balls.bodies[first : min(last, first + count)]]
+            setting = cutoff, layout.fluid.boundary, layout.comm
+            search = Neighbours(middles, ids, *setting, spared, hub_links=hub_links)
             return search.encounters(moves, reach)
 
         if reach not in self._heaps:
@@ -174,5 +176,5 @@ def _can_meet(layout: Layout) -> bool:
     population = layout.groups[0].population
     if len(layout.groups) > 1 or len(population.poses) > 1 or any(layout.fluid.period):
         return True
-    pinned = population.assembly.pinned_bodies
+    pinned = population.assembly.pinned_bodies.table
     return int(np.count_nonzero(pinned >= 0)) < len(pinned) * (len(pinned) - 1)

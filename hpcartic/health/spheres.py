@@ -25,7 +25,8 @@ class BoundingSpheres:
         radii = np.zeros(layout.body_count)
         np.maximum.at(radii, balls.bodies, np.linalg.norm(balls.points, axis=1) + balls.radii)
         pairs = np.array(np.triu_indices(layout.body_count, 1))
-        is_pinned = (layout.pinned_ids[pairs[0]] == layout.body_ids[pairs[1], None]).any(axis=1)
+        pinned = layout.pinned_ids.table  # so few bodies have no hub
+        is_pinned = (pinned[pairs[0]] == layout.body_ids[pairs[1], None]).any(axis=1)
         self._firsts, self._seconds = pairs[:, ~is_pinned]
         self._contact = radii[self._firsts] + radii[self._seconds]
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,20 @@ from hpcartic.model import rotations
 # last two rows of an assembly's poses, once those have been extended by these frames.
 ANCHOR = -2  # where this copy of the assembly was placed
 LABORATORY = -1
+
+_HUB_PARTNERS = 32  # a body that is joined to more is a hub
+
+
+class Partners(NamedTuple):
+    """The bodies that are joined to each body.
+
+    Attributes:
+        table: (bodies, most), padded with -1. A hub has none here, or all rows would be as long.
+        of_hubs: (n, 2), sorted: each hub with each of its partners.
+    """
+
+    table: Indices
+    of_hubs: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,27 +199,30 @@ class Assembly:
         return all(shape.bead for shape in set(self.shapes))
 
     @cached_property
-    def linked_bodies(self) -> Indices:
-        """(bodies, most), the bodies that links or tethers join to each, padded with -1."""
+    def linked_bodies(self) -> Partners:
+        """The bodies that links or tethers join to each."""
         return self._partners([*self.links, *self.tethers])
 
     @cached_property
-    def pinned_bodies(self) -> Indices:
+    def pinned_bodies(self) -> Partners:
         """The same for those that share a point with each, and so overlap by the model's design.
 
         A spring, or a slider that is free, does not hold two bodies apart.
         """
         return self._partners(k for k in self.links if len(k.directions or "xyz") == 3)
 
-    def _partners(self, joints: Iterable[Link | Tether]) -> Indices:
+    def _partners(self, joints: Iterable[Link | Tether]) -> Partners:
         partners: list[set[int]] = [set() for _ in self.shapes]
         for first, second in ((joint.first, joint.second) for joint in joints):
             if min(first, second) >= 0:
                 partners[first].add(second)
                 partners[second].add(first)
-        most = max(map(len, partners))
-        rows = [sorted(each) + [-1] * (most - len(each)) for each in partners]
-        return np.array(rows, np.int64).reshape(len(partners), most)
+        hubs = [body for body, each in enumerate(partners) if len(each) > _HUB_PARTNERS]
+        pairs = [(hub, partner) for hub in hubs for partner in sorted(partners[hub])]
+        rows = [sorted(each) if len(each) <= _HUB_PARTNERS else [] for each in partners]
+        most = max(map(len, rows))
+        table = np.array([each + [-1] * (most - len(each)) for each in rows], np.int64)
+        return Partners(table.reshape(len(rows), most), np.array(pairs, np.int64).reshape(-1, 2))
 
     def body_lengths(self, blob_radius: float) -> Floats:
         """Give the length that makes each body's spin a speed: its blobs' RMS lever arm."""

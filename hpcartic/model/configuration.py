@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from hpcartic._core import model as core
 from hpcartic.arrays import Floats, Indices
 from hpcartic.model import rotations
-from hpcartic.model.assembly import Assembly
+from hpcartic.model.assembly import Assembly, Partners
 from hpcartic.model.constraints import Constraints, Linearisation, Mounting
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.population import Population
@@ -191,21 +191,29 @@ class Layout:
         return self.body_ids - self.repeat([np.arange(len(g.assembly.shapes)) for g in self.groups])
 
     @cached_property
-    def linked_ids(self) -> Indices:
-        """(bodies, most), the numbers of the bodies that are linked to each, padded with -1."""
+    def linked_ids(self) -> Partners:
+        """The numbers of the bodies that are linked to each."""
         return self._partner_ids([group.assembly.linked_bodies for group in self.groups])
 
     @cached_property
-    def pinned_ids(self) -> Indices:
+    def pinned_ids(self) -> Partners:
         """The same for `Assembly.pinned_bodies`."""
         return self._partner_ids([group.assembly.pinned_bodies for group in self.groups])
 
-    def _partner_ids(self, tables: Sequence[Indices]) -> Indices:
+    def _partner_ids(self, partners: Sequence[Partners]) -> Partners:
+        tables = [each.table for each in partners]
         most = max(table.shape[1] for table in tables)
         padding = [((0, 0), (0, most - table.shape[1])) for table in tables]
         padded = [np.pad(t, p, constant_values=-1) for t, p in zip(tables, padding, strict=True)]
         linked = self.repeat(padded)
-        return np.where(linked < 0, -1, linked + self.assembly_ids[:, None])
+        pairs = np.concatenate(
+            [
+                group.bodies(self.body_ids)[:, each.of_hubs].reshape(-1, 2)
+                for group, each in zip(self.groups, partners, strict=True)
+            ]
+        )
+        table = np.where(linked < 0, -1, linked + self.assembly_ids[:, None])
+        return Partners(table, pairs[np.lexsort(pairs.T[::-1])])
 
     def repeat(self, templates: Sequence[NDArray[Any]]) -> NDArray[Any]:
         """Make one flat array from an array for each group that all its copies share."""

@@ -79,6 +79,7 @@ class Neighbours:
         spared: (n, k), further owners that are no neighbours of each point; -1 stands for none.
             With fewer rows, only the pairs of the first so many points are found.
         radii: (n,), on all ranks or none. A pair's cutoff and reach grow by its two radii.
+        hub_links: (m, 2), sorted: an owner, and a further one that is spared its points.
 
     Attributes:
         search: Sums the built-in laws without listing the pairs, which may be too many to hold.
@@ -93,6 +94,7 @@ class Neighbours:
         comm: Communicator,
         spared: Indices | None = None,
         radii: Floats | None = None,
+        hub_links: Indices | None = None,
     ) -> None:
         widest = cutoff if radii is None else cutoff + 2 * float(comm.max(radii.max(initial=0)))
         if math.prod(1 + 2 * widest / side for side in boundary.period if side) > _MOST_IMAGES:
@@ -107,7 +109,8 @@ class Neighbours:
         points, owners = self._halo.extend(points), self._halo.extend(owners)
         self._total = len(points)
         radii = None if radii is None else self._halo.extend(radii)
-        self.search = core.Search(points, owners, spared, boundary.period, cutoff, radii)
+        hubs = () if hub_links is None or not len(hub_links) else (hub_links,)
+        self.search = core.Search(points, owners, spared, boundary.period, cutoff, radii, *hubs)
 
     def pairs(self) -> Pairs:
         """List the pairs within the cutoff. Not collective."""
@@ -177,7 +180,9 @@ def near(
 ) -> Neighbours:
     """Search among any points, each of which belongs to one of this rank's bodies. Collective."""
     owners = (layout.assembly_ids if exclusion == "assembly" else layout.body_ids)[bodies]
-    spared = None
+    spared, hub_links = None, None
     if exclusion in ("linked", "pinned"):
-        spared = (layout.linked_ids if exclusion == "linked" else layout.pinned_ids)[bodies]
-    return Neighbours(points, owners, cutoff, layout.fluid.boundary, layout.comm, spared, radii)
+        table, hub_links = layout.linked_ids if exclusion == "linked" else layout.pinned_ids
+        spared = table[bodies]
+    boundary = layout.fluid.boundary
+    return Neighbours(points, owners, cutoff, boundary, layout.comm, spared, radii, hub_links)

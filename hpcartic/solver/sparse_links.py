@@ -47,7 +47,7 @@ class SparseFactors:
         diagonal = np.maximum(gram.diagonal + compliance, float(damped))
         self._scales = unit_scales(diagonal)
         self.compliance: Floats = 1.0 - self.kept
-        added = compliance * self._scales**2 + (diagonal <= 0)
+        added = np.where(diagonal > 0, compliance * self._scales**2, 1.0)
         if is_regular or damped:
             self._factors = gram.factor(violation[:, None] if damped else 0.0, added, self._scales)
             self._refine = is_regular
