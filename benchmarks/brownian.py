@@ -235,7 +235,7 @@ def _time_root(poses: Floats, fluid: dict[str, object], tolerance: float) -> str
     start = Snapshot(0, 0, [{"poses": problem.populations[0].poses}])
     configuration, choices = (
         distribute(start, problem, comm).configuration,
-        problem.block_choices(1),
+        problem.block_choices(1, for_root=True),
     )
     flow = ThermalFlow(Solver(problem.fluid, problem.solver, choices, comm, Timers()), choices)
     began = time.process_time()

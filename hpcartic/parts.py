@@ -52,7 +52,8 @@ def integrator_of(problem: Problem, solver: Solver, is_lubricated: bool) -> Inte
     from hpcartic.stepping.thermal.bath import HeatBath
 
     # The blocks decide which square root is taken, so they are those of one rank on any number.
-    bath = HeatBath(solver, problem.block_choices(ranks=1), problem.time.seed, is_lubricated)
+    choices = problem.block_choices(ranks=1, for_root=True)
+    bath = HeatBath(solver, choices, problem.time.seed, is_lubricated)
     return THERMAL_FORMS[problem.time.scheme](bath)
 
 

@@ -53,11 +53,11 @@ class Problem:
         has_pairs = any(each.is_between_pairs for each in self.interactions.forces())
         return self.fluid.coupling == "assembly" and not has_pairs
 
-    def block_choices(self, ranks: int) -> list[Choice]:
-        """Choose the preconditioner's blocks for each population."""
+    def block_choices(self, ranks: int, for_root: bool = False) -> list[Choice]:
+        """Choose each population's blocks: the preconditioner's, or the square root's."""
         sizes, is_lubricated = self._rows(), self.interactions.lubrication is not None
         return choose_blocks(
-            self.fluid, self.populations, *sizes, self.solver, ranks, is_lubricated
+            self.fluid, self.populations, *sizes, self.solver, ranks, is_lubricated, for_root
         )
 
     def is_dense(self, ranks: int) -> bool:

@@ -23,10 +23,14 @@ _PAIRS_PER_BLOB = 2500  # past this many blobs a fast engine's loose products co
 _ITERATION_OVERHEAD = 2e7
 _ITERATIONS_SAVED = 0.35  # for each digit of the tolerance and each doubling of the bodies
 _BYTES_PER_RANK = 2e9
+_SPARSE_SET_UP, _SPARSE_ROW = 3e8, 2.5e5  # to factor a population's links sparsely
+_SPARSE_SOLVE = 3e4  # a row, in each iteration
+_UNKNOWN_COST = 2e4  # an iteration's work on vectors, which shows where products are within copies
 
-# An assembly with implicit springs, or whose links take this share of its freedoms, may move as one
-# body, which blocks of its bodies hold badly. If it is alone it gets its exact block, up to a size.
-_STIFF_SHARE, _LONE_ROWS = 0.8, 2500
+# An assembly with implicit springs, or whose links take this share of its freedoms, is stiff. It
+# may move as one body, which blocks of its bodies hold badly, and a warm start helps it little.
+_STIFF_SHARE = 0.8
+_LONE_ROOT_ROWS = 2500
 
 _SUMMED_FROM = 8  # beads in a block
 _LARGEST_FRESH_BODY = 1000  # blobs; a larger body is factored once, without the wall
@@ -41,11 +45,13 @@ class Choice:
         whole: Whether a block is an assembly rather than a body.
         fresh: Whether resolved bodies are factored for every solve, as the wall requires.
         single: Whether fresh factors are in single precision.
+        stiff_cost: The operations that these blocks add to a solve, if the assembly is stiff.
     """
 
     whole: bool
     fresh: bool
     single: bool
+    stiff_cost: float = 0.0
 
 
 def choose_blocks(
@@ -56,6 +62,7 @@ def choose_blocks(
     settings: SolverSettings,
     ranks: int,
     is_lubricated: bool = False,
+    for_root: bool = False,
 ) -> list[Choice]:
     """Follow the solver's settings, or for "auto" weigh factoring against the products saved.
 
@@ -64,27 +71,31 @@ def choose_blocks(
             those of the springs that are stepped implicitly.
         is_lubricated: Whether D takes off some of the blobs' drag at the wall, which the blocks
             must then hold.
+        for_root: Whether the blocks are to precondition the square root of M. They decide which
+            root is taken, and so a Brownian path: stored runs rely on that choice staying as it is.
     """
     wanted, wall = settings.preconditioner, fluid.wall
     blobs = sum(len(each.poses) * len(each.assembly.blobs) for each in populations)
-    per_blob = _PAIR_COST * (1 + wall) * min(blobs, _PAIRS_PER_BLOB) + _ITERATION_OVERHEAD / blobs
     digits = -math.log10(settings.tolerance)
+    is_exact = fluid.coupling == "assembly"  # then a whole block saves every iteration
     choices = []
     for population, links, added in zip(populations, link_rows, added_rows, strict=True):
         assembly, copies, rows = population.assembly, len(population.poses), links + added
+        bodies, size = len(assembly.shapes), 3 * len(load_slots(assembly.shapes))
         operations, memory = _cost_of_whole(assembly, rows)
-        saved = _ITERATIONS_SAVED * digits * math.log2(1 + len(assembly.shapes))
-        is_exact = fluid.coupling == "assembly"  # then a whole block saves every iteration
+        is_stiff = bool(added) or (bodies > 1 and links >= _STIFF_SHARE * 6 * bodies)
+        saved = _ITERATIONS_SAVED * digits * math.log2(1 + bodies)
+        of_bodies = saved * _cost_of_iteration(fluid, assembly, blobs, is_stiff and not for_root)
+        if is_stiff and rows > DENSE_ROWS and not for_root:
+            of_bodies += _SPARSE_SET_UP / copies + rows * (_SPARSE_ROW + saved * _SPARSE_SOLVE)
+            memory += 8.0 * rows**2
         pays = (
-            (is_exact or operations <= saved * per_blob * len(assembly.blobs))
+            (operations <= of_bodies or (is_exact and (for_root or bodies == 1)))
             and memory * copies <= _BYTES_PER_RANK * ranks
-            and rows <= DENSE_ROWS
+            and (rows <= DENSE_ROWS or (is_stiff and not for_root))
         )
-        is_stiff = added or (
-            links > DENSE_ROWS and links >= _STIFF_SHARE * 6 * len(assembly.shapes)
-        )
-        if is_stiff and blobs == len(assembly.blobs):
-            pays |= max(rows, 3 * len(load_slots(assembly.shapes))) <= _LONE_ROWS
+        if for_root and is_stiff and blobs == len(assembly.blobs) and (added or links > DENSE_ROWS):
+            pays |= max(rows, size) <= _LONE_ROOT_ROWS  # a root factors neither modes nor links
         whole = wanted == "assembly" or (wanted == "auto" and pays)
         fresh = (whole and len(assembly.shapes) > 1) or (
             wall
@@ -92,8 +103,19 @@ def choose_blocks(
             and max(assembly.blob_counts) <= _LARGEST_FRESH_BODY
         )
         single = not is_exact and copies > 1 and operations * copies > _SINGLE_PRECISION_FROM
-        choices.append(Choice(whole, fresh, single))
+        stiff_cost = is_stiff * copies * (operations if whole else of_bodies)
+        choices.append(Choice(whole, fresh, single, stiff_cost))
     return choices
+
+
+def _cost_of_iteration(fluid: Fluid, assembly: Assembly, blobs: int, is_stiff: bool) -> float:
+    """Estimate one copy's share of an iteration, among so many blobs in all."""
+    own, pair = len(assembly.blobs), _PAIR_COST * (1 + fluid.wall)
+    overhead = (1 + is_stiff) * _ITERATION_OVERHEAD / blobs
+    if fluid.coupling == "all":
+        return own * (pair * min(blobs, _PAIRS_PER_BLOB) + overhead)
+    unknowns = 3 * len(load_slots(assembly.shapes)) + 6 * len(assembly.shapes)
+    return own * (pair * own + overhead) + _UNKNOWN_COST * unknowns
 
 
 def _cost_of_whole(assembly: Assembly, rows: int) -> tuple[float, float]:

@@ -49,5 +49,6 @@ def prefers_dense(
             iterative += copies * _DOUBLE_COST * (size**3 / 3 + _ENTRY_COST * size**2)
     if blocks > 1 or (fluid.wall and not choices[0].fresh):
         iterative += _ITERATIONS_PER_DIGIT * -math.log10(settings.tolerance) * _ITERATION
+    iterative = max(iterative, _SET_UP + _DOUBLE_COST * sum(each.stiff_cost for each in choices))
     dense = (loads + modes) ** 3 / 3 + _ENTRY_COST * loads**2 + _INVERSE_COST * modes**3
     return bool(0 < loads + modes + links <= _MOST_UNKNOWNS and dense + links**3 < iterative)
