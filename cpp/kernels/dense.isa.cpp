@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "kernels/rpy_radii.hpp"
+#include "kernels/wall.hpp"
 
 namespace hpcartic::HPCARTIC_ISA {
 namespace {
@@ -19,12 +20,12 @@ struct LiftedBlobs {
       const std::int64_t blob = std::min(i, blobs.count - 1);
       const double* position = blobs.positions + 3 * blob;
       const double radius = blobs.radii ? blobs.radii[blob] : blobs.radius;
-      const bool low = blobs.wall && position[2] < radius;
+      const LiftedBlob lifted = lift(position[2], radius, blobs.wall);
       if (blobs.radii) radii.push_back(radius);
       x.push_back(position[0]);
       y.push_back(position[1]);
-      z.push_back(low ? radius : position[2]);
-      damping.push_back(low ? position[2] / radius : 1);
+      z.push_back(lifted.height);
+      damping.push_back(lifted.damping);
     }
   }
 

@@ -10,6 +10,7 @@
 
 #include "kernels/blocks.hpp"
 #include "kernels/dense.hpp"
+#include "kernels/wall.hpp"
 #include "solver/batch.hpp"
 #include "solver/packed.hpp"
 
@@ -102,10 +103,9 @@ void multiply_blocks(const BlobBlocks& blocks, bool torques, const double* loads
     for (std::int64_t i = 0; i < count; ++i) {
       const double* position = blocks.positions + 3 * (item * count + i);
       for (int c = 0; c < 3; ++c) x[c * count + i] = position[c];
-      // A blob in the wall is lifted out of it, and damped.
-      const bool low = blocks.wall && position[2] < radius(i);
-      if (low) x[2 * count + i] = radius(i);
-      units[2 * i] = low ? position[2] / radius(i) : 1;
+      const LiftedBlob lifted = lift(position[2], radius(i), blocks.wall);
+      x[2 * count + i] = lifted.height;
+      units[2 * i] = lifted.damping;
       units[2 * i + 1] = units[2 * i] * radius(i);
       for (int c = 0; c < width; ++c) {
         f[c * count + i] = units[2 * i + c / 3] * loads[(item * count + i) * width + c];

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "kernels/blocks.hpp"
+#include "kernels/wall.hpp"
 #include "solver/links.hpp"
 #include "solver/packed.hpp"
 
@@ -36,10 +37,10 @@ class PairSums {
     kernel_ = {.radius = least, .wall = blobs.wall, .torques = torques, .spins = torques};
     for (std::int64_t i = 0; i < count_; ++i) {
       const double* position = blobs.positions + 3 * i;
-      const bool is_low = blobs.wall && position[2] < radius(i);
+      const LiftedBlob lifted = lift(position[2], radius(i), blobs.wall);
       for (int c = 0; c < 3; ++c) table_[c * count_ + i] = position[c];
-      if (is_low) table_[2 * count_ + i] = radius(i);
-      weights_[2 * i] = is_low ? position[2] / radius(i) : 1;
+      table_[2 * count_ + i] = lifted.height;
+      weights_[2 * i] = lifted.damping;
       weights_[2 * i + 1] = weights_[2 * i] * radius(i);
     }
   }
