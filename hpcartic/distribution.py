@@ -73,7 +73,7 @@ def _owners(
     problem: Problem, columns: list[Columns], costs: list[Floats], comm: Communicator
 ) -> list[Indices]:
     centres = np.concatenate([each["poses"][..., :3].mean(axis=1) for each in columns])
-    owners = bisect(problem.fluid.boundary.wrap(centres), np.concatenate(costs), comm)
+    owners = bisect(problem.fluid.domain.lattice.wrap(centres), np.concatenate(costs), comm)
     return np.split(owners, np.cumsum([len(each) for each in costs])[:-1])
 
 

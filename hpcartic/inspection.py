@@ -112,10 +112,10 @@ def _dependent_rows(rows: Constraints, jacobian: Floats, noise: float) -> int:
 
 def _overlaps(configuration: Configuration) -> Overlaps:
     layout = configuration.layout
-    is_low = configuration.blob_positions[:, 2] < TOUCHING * layout.blobs.radii
+    is_low = layout.domain.distances(configuration.blob_positions) < TOUCHING * layout.blobs.radii
     apart, is_whole = _count_pairs(configuration, layout.assembly_ids)
     of_other_bodies, is_all = _count_pairs(configuration, layout.body_ids)
-    low = int(np.count_nonzero(is_low & layout.fluid.wall))
+    low = int(np.count_nonzero(is_low))
     return Overlaps(apart, max(of_other_bodies - apart, 0), low, is_whole and is_all)
 
 

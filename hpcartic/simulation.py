@@ -265,4 +265,4 @@ class Simulation:
         """Say now what can be foreseen of the steps to come."""
         fluid, time = self.problem.fluid, self.problem.time
         span = max(self._clock.time(time.steps) - self.time, 0.0)
-        fluid.flow.check_ahead(fluid.boundary, np.unique(self.time + span * _SAMPLES).tolist())
+        fluid.flow.check_ahead(fluid.domain, np.unique(self.time + span * _SAMPLES).tolist())

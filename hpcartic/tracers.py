@@ -15,7 +15,6 @@ from hpcartic.bodies.solids import Solids
 from hpcartic.lazy import Arrays
 from hpcartic.messages import warn
 from hpcartic.model.configuration import Configuration
-from hpcartic.parallel.halo import plan_halo
 from hpcartic.parallel.own_rows import Collect, OwnRows
 from hpcartic.parallel.partition import Columns, cut_curve
 from hpcartic.problem import Problem
@@ -55,7 +54,7 @@ class Tracers:
     ) -> None:
         assert problem.tracers is not None
         self._fluid, self._solver, self._comm = problem.fluid, solver, solver.comm
-        points = problem.fluid.boundary.wrap(problem.tracers)
+        points = problem.fluid.domain.lattice.wrap(problem.tracers)
         owners = cut_curve(points, np.ones(len(points)), self._comm.size)
         self._total, self._ids = len(points), np.flatnonzero(owners == self._comm.rank)
         stored: Arrays = {"positions": problem.tracers, **origin.tracers}
@@ -129,15 +128,17 @@ class Tracers:
         return _Cloud(end_time, self._moved(cloud, duration * mean), velocities, age)
 
     def _moved(self, cloud: _Cloud, shifts: Floats) -> Floats:
-        moved = cloud.positions + shifts
-        if self._fluid.wall:
-            moved[:, 2] = np.maximum(moved[:, 2], _LEAST_HEIGHT_KEPT * cloud.positions[:, 2])
-        return moved
+        points = cloud.positions
+        return self._fluid.domain.kept_off(points, points + shifts, _LEAST_HEIGHT_KEPT)
 
     def _look_inside(self, configuration: Configuration) -> None:
-        positions, box, poses = self._cloud.positions, self._fluid.boundary, configuration.poses
+        positions, box, poses = (
+            self._cloud.positions,
+            self._fluid.domain.lattice,
+            configuration.poses,
+        )
         centres = np.ascontiguousarray(poses[:, :3])
-        halo = plan_halo(centres, self._solids.reach, box.period, self._comm, targets=positions)
+        halo = box.halo(centres, self._solids.reach, self._comm, targets=positions)
         kinds = halo.extend(configuration.layout.repeat(self._solids.kinds))
         self._inside = self._solids.hold(positions, halo.extend(poses), kinds, box)
         self._entered |= self._inside

@@ -62,7 +62,8 @@ def sample(simulation: Simulation, points: ArrayLike) -> tuple[Floats, Floats]:
         array = arguments.real_array("points", points)
         if (shape := array.shape)[-1:] != (3,):
             raise InputError(f"points must have shape (..., 3), not {shape}")
-        targets = arguments.points("points", array.reshape(-1, 3), simulation.problem.fluid.wall)
+        green = simulation.problem.fluid.domain.green
+        targets = arguments.points("points", array.reshape(-1, 3), green)
     if comm.any(comm.broadcast(targets.shape) != targets.shape):
         raise InputError("points must be the same on all ranks")
     own = simulation.flow(np.array_split(targets, comm.size)[comm.rank])
@@ -96,8 +97,9 @@ def surroundings(
             distances = np.linalg.norm(centres - centres.mean(axis=0), axis=1)
             place = centres[distances.argmin(), across]
         box[across] = place
-    if blobs.fluid.wall and box[2, 0] < 0:
-        if box[2, 1] <= 0:
-            raise InputError("that region lies below the wall; the fluid is at z > 0")
-        box[2, 0] = 0.0
+    for surface in blobs.domain.surfaces:
+        whole, box = box, np.clip(box, surface.bounds[:, :1], surface.bounds[:, 1:])
+        if np.any((box != whole).any(axis=1) & (box[:, 0] == box[:, 1])):
+            behind = f"{surface.back} the {surface.name}"
+            raise InputError(f"that region lies {behind}; the fluid is at {surface.condition}")
     return box

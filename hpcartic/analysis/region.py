@@ -19,7 +19,7 @@ _MOST_GRID_POINTS = 50_000_000
 def enclosing(
     clouds: Iterable[Floats], blobs: BlobSeries, margin: float, least_share: float, limits: Limits
 ) -> Floats:
-    """Give a region that holds some blobs, the periodic box, and the wall below them.
+    """Give a region that holds some blobs, the periodic box, and reaches to solid surfaces.
 
     Args:
         clouds: Arrays (n, 3) of blob centres.
@@ -28,21 +28,16 @@ def enclosing(
     """
     ends = np.array([(cloud.min(axis=0), cloud.max(axis=0)) for cloud in clouds])
     low, high = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
-    fluid, radius = blobs.fluid, blobs.radii.max()
-    period = np.array(fluid.period)
-    in_box = (period > 0) & (low >= 0) & (high <= period)
-    low, high = low - radius, high + radius
-    for axis in np.flatnonzero(period):
-        low[axis], high[axis] = min(low[axis], 0), max(high[axis], period[axis])
-    if fluid.wall:
-        low[2] = 0.0
-    longest = (high - low).max()
-    room = np.maximum(margin * longest, (least_share * longest - (high - low)) / 2)
-    region = np.column_stack([low - room, high + room])
-    if fluid.wall:
-        region[2] = 0.0, max(high[2] + margin * longest, least_share * longest)
-    region[in_box] = np.outer(period[in_box], [0, 1])
-    for axis, chosen in limits.items():
+    radius, bounds, sides = blobs.radii.max(), blobs.domain.bounds, blobs.domain.lattice.sides
+    in_box = {k: (0.0, side) for k, side in sides.items() if low[k] >= 0 and high[k] <= side}
+    is_open = np.isinf(bounds)
+    region = np.where(is_open, np.column_stack([low - radius, high + radius]), bounds)
+    for axis, side in sides.items():
+        region[axis] = min(region[axis, 0], 0), max(region[axis, 1], side)
+    extents = np.ptp(region, axis=1)
+    lacking = (least_share * extents.max() - extents) / is_open.sum(axis=1).clip(1)
+    region += is_open * np.outer(np.maximum(margin * extents.max(), lacking), [-1, 1])
+    for axis, chosen in {**in_box, **limits}.items():
         region[axis] = chosen
     return region
 

@@ -112,17 +112,15 @@ def radial_distribution(
         frames: By default all; leave out those before equilibrium.
         bins: Their edges, or their number. They reach at most to half the shortest period.
     """
-    from scipy.spatial import KDTree
-
-    own, period = _population(trajectory, population), np.array(trajectory.case.fluid.period)
-    sides, copies = period[period > 0], own.poses.shape[1]
+    own, lattice = _population(trajectory, population), trajectory.case.fluid.domain.lattice
+    sides, copies = np.array(list(lattice.sides.values())), own.poses.shape[1]
     if not len(sides) or copies < 2:
         raise InputError("g(r) needs a mean density: a periodic box, with two copies or more")
     edges = _edges(bins, 0.0, sides.min() / 2)
     if edges[0] < 0 or edges[-1] > sides.min() / 2:
         raise InputError(f"bins must lie between 0 and half the box, {sides.min() / 2:g}")
-    points = centre_paths(own, _chosen(trajectory, frames))[..., period > 0] % sides % sides
-    trees = (KDTree(frame, boxsize=sides) for frame in points)
+    points = centre_paths(own, _chosen(trajectory, frames)) * np.isfinite(lattice.cell)
+    trees = map(lattice.tree, points)
     pairs = np.array([np.diff(tree.count_neighbors(tree, edges)) for tree in trees])
     ball = math.pi ** (len(sides) / 2) / math.gamma(len(sides) / 2 + 1)
     ideal = copies * (copies - 1) * ball * np.diff(edges ** len(sides)) / sides.prod()

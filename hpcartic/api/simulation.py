@@ -120,7 +120,7 @@ class Simulation:
         Args:
             volume: That which the suspension fills; by default, the periodic box.
         """
-        volume = volume_of(volume, self._inner.problem.fluid.period)
+        volume = volume_of(volume, self._inner.problem.fluid.domain.lattice.volume)
         return bulk_stress(self._frame(stress=True), volume)
 
     def tracers(self) -> TracerFrame:

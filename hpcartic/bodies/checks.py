@@ -28,7 +28,7 @@ def check_assembly(assembly: Assembly, fluid: Fluid, time: float) -> None:
                 f"both at ({position}), to within {_COINCIDENT:g} blob radii; remove one"
             )
     diameter = 2 * assembly.radii_or(fluid.blob_radius).max()
-    if (side := min(filter(None, fluid.period), default=diameter)) < diameter:
+    if (side := fluid.domain.lattice.shortest_side) < diameter:
         raise InputError(f"a period of {side:g} is less than a blob's diameter, {diameter:g}")
     _check_expressions(assembly, time)
     if fluid.in_plane and (assembly.links or assembly.drives or not assembly.is_all_beads):

@@ -12,7 +12,7 @@ from hpcartic.arrays import Flags, Floats, Indices
 from hpcartic.bodies.slender import Surface
 from hpcartic.model import rotations
 from hpcartic.model.assembly import Assembly, Shape
-from hpcartic.model.boundary import Boundary
+from hpcartic.model.lattice import Lattice
 
 if TYPE_CHECKING:
     from scipy.spatial import Delaunay, KDTree
@@ -169,18 +169,15 @@ class Solids:
         points: Floats,
         poses: Floats,
         kinds: Indices,
-        box: Boundary,
+        box: Lattice,
         whole_blobs: bool = False,
     ) -> Flags:
         """Tell which points are inside the nearest image of any of some bodies, (bodies, 7)."""
-        from scipy.spatial import KDTree
-
-        inside = np.zeros(len(points), bool)
-        tree = KDTree(box.wrap(points), boxsize=box.period, balanced_tree=False)
+        inside, tree = np.zeros(len(points), bool), box.tree(points)
         for kind in np.unique(kinds):
             solid, own = self._solids[kind], poses[kinds == kind]
             centres = own[:, :3] + rotations.rotate(own[:, 3:], solid.centre)
-            others = KDTree(box.wrap(centres), boxsize=box.period)
+            others = box.tree(centres)
             pairs = tree.sparse_distance_matrix(others, solid.reach, output_type="ndarray")
             near, bodies = pairs["i"], pairs["j"]
             offsets = box.nearest_images(points[near] - centres[bodies])

@@ -51,8 +51,9 @@ class TracerKeys(Keys):
         _check_fluid(fluid)
         if self.positions is None:
             return self._scatter(populations, fluid)
-        if fluid.wall and (below := np.flatnonzero(self.positions[:, 2] <= 0)).size:
-            raise InputError(f"positions: row {below[0]} is not above the wall, at z > 0")
+        for surface in fluid.domain.surfaces:
+            if (behind := np.flatnonzero(surface.distances(self.positions) <= 0)).size:
+                raise InputError(f"positions: row {behind[0]} is not {surface.fluid_side}")
         return self.positions
 
     def _scatter(self, populations: Sequence[Population], fluid: Fluid) -> Floats:
@@ -61,7 +62,12 @@ class TracerKeys(Keys):
         assert self.count is not None
         available = memory_of_a_rank(Communicator())
         require_memory(_TRACER_BYTES * self.count, available, "so many", "lower their count")
-        low, high = self._box(fluid)
+        domain = fluid.domain
+        low, high = box = domain.box(self.low, self.high)
+        for surface in domain.surfaces:
+            least, most = surface.bounds.T
+            if np.any((box < least) | (box > most) | (high == least) | (low == most)):
+                raise InputError(f"the box from 'low' to 'high' must be {surface.fluid_side}")
         solids = Solids([each.assembly for each in populations], fluid.blob_radius)
         poses = join([each.poses[:] for each in populations])
         copies = [len(each.poses) for each in populations]
@@ -69,21 +75,11 @@ class TracerKeys(Keys):
         generator, placed = np.random.default_rng(self.seed), np.empty((0, 3))
         for _ in range(_MOST_ROUNDS):
             tried = generator.uniform(low, high, (max(self.count, 100), 3))
-            is_taken = solids.hold(tried, poses, kinds, fluid.boundary, whole_blobs=True)
-            placed = np.concatenate([placed, tried[~is_taken]])
+            is_taken = solids.hold(tried, poses, kinds, domain.lattice, whole_blobs=True)
+            placed = np.concatenate([placed, tried[~is_taken & (domain.distances(tried) > 0)]])
             if len(placed) >= self.count:
                 return placed[: self.count]
         raise InputError("bodies fill the box from 'low' to 'high'; choose another")
-
-    def _box(self, fluid: Fluid) -> tuple[Floats, Floats]:
-        if self.high is None and not all(fluid.period):
-            raise InputError("the key 'high' is missing: the upper corner of the box to fill")
-        low, high = np.array(self.low), np.array(self.high or fluid.period)
-        if np.any(high < low):
-            raise InputError("'high' must not be below 'low' along any axis")
-        if fluid.wall and (low[2] < 0 or high[2] <= 0):
-            raise InputError("the box from 'low' to 'high' must be above the wall, at z > 0")
-        return low, high
 
 
 def _check_fluid(fluid: Fluid) -> None:

@@ -148,10 +148,8 @@ def _case_lines(what: str, case: Case, step: int, now: float | None) -> list[str
 
     fluid, time = build_fluid(case), case.time
     facts = [f"viscosity {fluid.viscosity:g}", f"blob radius {fluid.blob_radius:.4g}"]
-    facts += ["above a wall"] * fluid.wall
-    facts += [
-        f"period {side:g} in {axis}" for axis, side in zip("xyz", fluid.period, strict=True) if side
-    ]
+    facts += [f"{surface.front} a {surface.name}" for surface in fluid.domain.surfaces]
+    facts += [f"period {side:g} in {'xyz'[k]}" for k, side in fluid.domain.lattice.sides.items()]
     progress = f"step {step} of {time.steps}"
     if time.step and now is not None:
         progress += f", t = {now:g} of {now + (time.steps - step) * time.step:g}, {time.scheme}"

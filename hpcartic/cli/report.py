@@ -38,8 +38,9 @@ def header(case: Case, facts: Summary) -> list[str]:
         counted(facts["bodies"], "body", "bodies"),
         *(counted(facts[f"{noun}s"], noun) for noun in ("blob", "link", "unknown")),
     ]
-    fluid = "above a wall" if case.fluid.wall else "no wall"
-    if axes := [axis for axis, side in zip("xyz", case.fluid.period, strict=True) if side]:
+    domain = case.fluid.domain
+    fluid = ", ".join(f"{each.front} a {each.name}" for each in domain.surfaces) or "no wall"
+    if axes := ["xyz"[axis] for axis in domain.lattice.sides]:
         fluid += f", periodic in {', '.join(axes)}"
     solver = (
         f"{'dense direct, or else ' if facts.get('dense') else ''}"

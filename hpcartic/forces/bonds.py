@@ -71,7 +71,7 @@ class Bonds(Interaction):
         return "k*(r - l)**2/2", {"k": self.pairs[bonds, 2], "l": self.pairs[bonds, 3]}
 
     def check_bodies(self, populations: Sequence[Population], fluid: Fluid, ranks: int) -> None:
-        side = min(filter(None, fluid.period), default=np.inf)
+        side = fluid.domain.lattice.shortest_side
         longest = self.pairs[:, 3:].max(initial=self.length or 0.0)
         if longest >= side / 2:
             raise InputError(
@@ -99,16 +99,13 @@ class Bonds(Interaction):
         own = np.flatnonzero(np.append(layout.body_ids, -1)[places] == ends)
         bodies = places[own]
         # No search is needed, and none would do: a bond may stretch to any length.
-        poses = [configuration.poses]
-        if is_periodic := any(layout.fluid.period):
-            poses.append(join([group.placement["poses"] for group in layout.groups]))
-        points = np.zeros((len(poses), len(ends), 3))
+        poses = configuration.poses, join([group.placement["poses"] for group in layout.groups])
+        points = np.zeros((2, len(ends), 3))
         points[:, own] = [each[bodies, :3] for each in poses]
         points = layout.comm.sum(points)
-        spans = points[:, own] - points[:, own ^ 1]
-        separations = spans[0]
-        if is_periodic:  # positions are never wrapped, so the placement's whole periods still hold
-            separations -= spans[1] - layout.fluid.boundary.nearest_images(spans[1])
+        spans, placed = points[:, own] - points[:, own ^ 1]
+        # Positions are never wrapped, so the placement's whole periods still hold.
+        separations = spans - (placed - layout.domain.lattice.nearest_images(placed))
         energy, values = self._law(own // 2)
         with layout.comm.together():
             key = "interactions.bonds.energy"

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from hpcartic.arrays import Floats, Indices
-from hpcartic.model.boundary import Boundary
 from hpcartic.model.configuration import Layout
+from hpcartic.model.lattice import Lattice
 from hpcartic.model.neighbours import Pairs
 
 _SAMPLE = 32
@@ -46,13 +46,13 @@ def cutoff_error(
     T is the net force from beyond the cutoff, summed directly for a sample, and F^2 the sum of the
     squares of a dipole's pair `forces` within it.
     """
-    comm, boundary = layout.comm, layout.fluid.boundary
+    comm, lattice = layout.comm, layout.domain.lattice
     count, within = comm.sum([len(bodies), np.sum(forces**2)])
     sample = _sample(layout, layout.body_ids[bodies], np.hstack([points, moments]))
-    images, reach = _images(boundary, cutoff, count)
-    is_periodic, tails = np.array(boundary.period) > 0, np.zeros((len(sample), 3))
+    images, reach = _images(lattice, cutoff, count)
+    is_periodic, tails = np.isfinite(lattice.cell), np.zeros((len(sample), 3))
     for tail, row in zip(tails, sample, strict=True):
-        separations = boundary.nearest_images(row[:3] - points)[:, None] + images
+        separations = lattice.nearest_images(row[:3] - points)[:, None] + images
         squares = separations**2
         is_left_out = (squares.sum(axis=2) >= cutoff**2) & (squares @ is_periodic < reach**2)
         others = moments[np.nonzero(is_left_out)[0]]
@@ -75,15 +75,14 @@ def _sample(layout: Layout, ids: Indices, rows: Floats) -> Floats:
     return chosen[np.isfinite(chosen[:, 0]), 1:]
 
 
-def _images(boundary: Boundary, cutoff: float, count: float) -> tuple[Floats, float]:
+def _images(lattice: Lattice, cutoff: float, count: float) -> tuple[Floats, float]:
     """Give the shifts of the images that are summed, and how far that goes along the periods."""
-    if not (sides := list(filter(None, boundary.period))):
+    if not (sides := lattice.sides.values()):
         return np.zeros((1, 3)), np.inf
     # A little further, so that no shell of a lattice lies on the edge.
     reach = 1.001 * _FURTHEST * max(cutoff, (math.prod(sides) / count) ** (1 / len(sides)))
-    laps = [math.ceil(reach / side - 0.5) if side else 0 for side in boundary.period]
-    shifts = itertools.product(*(range(-n, n + 1) for n in laps))
-    return np.array(list(shifts)) * boundary.period, reach
+    laps = [range(-n, n + 1) for n in map(math.ceil, reach / lattice.cell - 0.5)]
+    return lattice.shifts(np.array(list(itertools.product(*laps)))), reach
 
 
 def _share(square: float, of_square: float) -> float:

@@ -100,7 +100,7 @@ class Dipoles(Interaction):
                 for poses in population.poses_in_batches():
                     yield poses[:, is_magnet, :3].reshape(-1, 3)
 
-        require_room_for_pairs(points, self.cutoff, fluid.boundary, ranks)
+        require_room_for_pairs(points, self.cutoff, fluid.domain.lattice, ranks)
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
         bodies, dipoles, susceptibilities, field = self._magnets(configuration)

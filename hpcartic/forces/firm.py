@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hpcartic.forces.interaction import Interaction
-from hpcartic.forces.repulsion import CUTOFF_RANGES, wall_forces
+from hpcartic.forces.repulsion import CUTOFF_RANGES
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.values import Flag, Positive
 from hpcartic.model.configuration import Configuration
@@ -34,11 +34,11 @@ class FirmRepulsion(Interaction):
         radius = configuration.layout.fluid.blob_radius
         core, length = (1 - self.depth) * radius, 2 * radius * self.depth / math.log(10)
         if terms.virials is None:  # the stress counts the wall's push among the applied forces
-            terms.blob_forces[...] += (self.strength / length) * wall_forces(
-                configuration.layout.fluid.boundary,
-                configuration.blob_positions,
-                lambda z: np.exp(-np.maximum(z - core, 0.0) / length),
-            )
+            for surface in configuration.layout.domain.repelling:
+                terms.blob_forces[...] += (self.strength / length) * surface.repulsion(
+                    configuration.blob_positions,
+                    lambda z: np.exp(-np.maximum(z - core, 0) / length),
+                )
         if self.between_blobs:
             search = near_blobs(configuration, 2 * core + CUTOFF_RANGES * length).search
             terms.blob_forces[...] += search.steric_forces(self.strength, length, 2 * core)

@@ -8,7 +8,7 @@ import numpy as np
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
 from hpcartic.messages import shown, suggestion
-from hpcartic.model.boundary import Boundary
+from hpcartic.model.lattice import Lattice
 from hpcartic.model.population import Population
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.memory import memory_of_a_rank, require_memory
@@ -26,7 +26,7 @@ def find_population(name: str, populations: Sequence[Population]) -> Population:
 
 
 def require_room_for_pairs(
-    points: Callable[[], Iterable[Floats]], cutoff: float, boundary: Boundary, ranks: int
+    points: Callable[[], Iterable[Floats]], cutoff: float, lattice: Lattice, ranks: int
 ) -> None:
     """Refuse a cutoff within which some points have more neighbours than could be listed.
 
@@ -38,9 +38,9 @@ def require_room_for_pairs(
     for batch in points():
         sample.extend(batch[-passed % stride :: stride].copy())
         passed += len(batch)
-    separations = (boundary.nearest_images(batch - p) for batch in points() for p in sample)
+    separations = (lattice.nearest_images(batch - p) for batch in points() for p in sample)
     near = sum(np.count_nonzero(np.linalg.norm(each, axis=1) <= cutoff) for each in separations)
-    images = math.prod(max(1.0, 2 * cutoff / side) for side in boundary.period if side)
+    images = math.prod(max(1.0, 2 * cutoff / side) for side in lattice.sides.values())
     pairs = count * near / max(len(sample), 1) * images
     what = f"the {pairs:.2g} pairs within the cutoff of {cutoff:g}"
     available = memory_of_a_rank(Communicator())

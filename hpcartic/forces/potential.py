@@ -71,7 +71,7 @@ class PairPotential(Interaction):
                     found = each.assembly.blob_positions(poses) if of_blobs else poses[..., :3]
                     yield found.reshape(-1, 3)
 
-        require_room_for_pairs(points, self.cutoff, fluid.boundary, ranks)
+        require_room_for_pairs(points, self.cutoff, fluid.domain.lattice, ranks)
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
         layout = configuration.layout

@@ -1,7 +1,5 @@
 """The forces that keep bodies off each other and off the wall."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from hpcartic.arrays import Floats
@@ -9,7 +7,6 @@ from hpcartic.errors import InputError
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.values import Flag, Number, Positive
-from hpcartic.model.boundary import Boundary
 from hpcartic.model.configuration import Configuration, Layout
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.neighbours import Exclusion, near_blobs, near_bodies
@@ -38,7 +35,7 @@ class Repulsion(Interaction):
     def _check_box(self, fluid: Fluid, between: str, contact: float) -> None:
         """Refuse a periodic box in which a point would be pushed by its neighbours' images."""
         least = 2 * (contact + _RANGES_IN_HALF_A_BOX * self.range)
-        side = min(filter(None, fluid.period), default=least)
+        side = fluid.domain.lattice.shortest_side
         if self.strength and side < least:
             raise InputError(
                 f"the periodic box, of side {side:g}, is too small for the repulsion between "
@@ -102,19 +99,9 @@ class WallRepulsion(SurfaceRepulsion):
     """
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
-        layout, radii = configuration.layout, self.radii(configuration.layout)
-        terms.blob_forces[...] += wall_forces(
-            layout.fluid.boundary, configuration.blob_positions, lambda z: self.force(z - radii)
-        )
-
-
-def wall_forces(boundary: Boundary, points: Floats, law: Callable[[Floats], Floats]) -> Floats:
-    """Give the force at each point, (n, 3), of a law in its distance from the plane z = 0."""
-    distances, normals = boundary.from_wall(points)
-    forces = law(distances)
-    if period := boundary.period[2]:  # the image on its other side, so that halfway nothing jumps
-        forces = forces - law(period - distances)
-    return forces[:, None] * normals
+        points, radii = configuration.blob_positions, self.radii(configuration.layout)
+        for surface in configuration.layout.domain.repelling:
+            terms.blob_forces[...] += surface.repulsion(points, lambda z: self.force(z - radii))
 
 
 class BodyRepulsion(Repulsion):

@@ -8,7 +8,7 @@ import numpy as np
 from hpcartic.arrays import Floats
 from hpcartic.health.balls import Template
 from hpcartic.health.notes import Notes
-from hpcartic.health.overlaps import WALL, Dents, Overlaps
+from hpcartic.health.overlaps import Dents, Overlaps
 from hpcartic.health.places import place_of, worst
 from hpcartic.model.configuration import Configuration
 from hpcartic.problem import Problem
@@ -59,12 +59,12 @@ class OverlapWatch:
         columns = dents.firsts, dents.seconds, step - dents.ages, dents.depths
         scores = dents.depths * (dents.depths > (1 + 1e-4) * record)
         if found := worst(self._layout.comm, scores, columns):
-            bodies = [asdict(place_of(self._layout, each)) for each in found[:2] if each != WALL]
+            bodies = [asdict(place_of(self._layout, each)) for each in found[:2] if each >= 0]
             notes.deepest_overlap = {"depth": found[3], "step": int(found[2]), "bodies": bodies}
         faults = dents.depths * (dents.depths > dents.allowed)
         for kind, is_wall in (("overlap", False), ("wall", True)):
             if kind not in notes.said:
-                scores = faults * ((dents.seconds == WALL) == is_wall)
+                scores = faults * ((dents.seconds < 0) == is_wall)
                 if found := worst(self._layout.comm, scores, columns):
                     notes.say(kind, self._describe(*found))
 
@@ -72,10 +72,11 @@ class OverlapWatch:
         place, is_thermal = place_of(self._layout, first), self._layout.fluid.kT > 0
         where = f"at step {step:.0f}, {place} is {depth:.3g} deep in"
         mend = "shorten time.step" if is_thermal else "set interactions.max_overlap"
-        if second == WALL:
+        if second < 0:
+            name = self._layout.domain.surfaces[-1 - int(second)].name
             return (
-                f"{where} the wall, where its mobility is not physical. Place it higher, add or "
-                f"strengthen interactions.wall, or {mend}"
+                f"{where} the {name}, where its mobility is not physical. Place it further off, "
+                f"add or strengthen interactions.wall, or {mend}"
             )
         partner = place_of(self._layout, second)
         other = "its own periodic image" if first == second else partner

@@ -1,4 +1,4 @@
-"""How deep bodies have been in each other, and in the wall, along a stretch of their paths.
+"""How deep bodies have been in each other, and in solid surfaces, along a stretch of their paths.
 
 One search serves several steps. It follows each ball along its chord, and takes off the depth
 however far the true path has strayed from that. So it misses no straight passage, and invents none.
@@ -15,7 +15,6 @@ from hpcartic.health.spheres import BoundingSpheres, are_few
 from hpcartic.model.configuration import Layout, join
 from hpcartic.model.neighbours import Neighbours, Pairs
 
-WALL = -1
 # Blobs that touch to within the digits of an input file do not overlap.
 TOUCHING = 1 - 1e-5
 
@@ -29,7 +28,8 @@ class Dents:
     """Overlaps that one rank has found. Each array has a row for each.
 
     Attributes:
-        firsts, seconds: The bodies' numbers in the whole problem, ascending; or `WALL` second.
+        firsts, seconds: The bodies' numbers in the whole problem, ascending; or, second, -1 - k
+            for the domain's surface k.
         ages: How many steps ago it was deepest.
         allowed: The depth that is no fault.
     """
@@ -64,23 +64,27 @@ class Overlaps:
             balls.bodies
         ]
         held = fixed | layout.repeat([template.tethered for template in templates])[balls.bodies]
-        self._heights = np.where(held, np.minimum(balls.radii, self._placed[:, 2]), balls.radii)
-        self._heights[balls.radii > balls.skins] = -np.inf  # the blobs around it are lower
+        # The least distance from each surface that is no overlap. A hollow's blobs are nearer.
+        radii = np.where(balls.radii > balls.skins, -np.inf, balls.radii)
+        self._clearances = [
+            (surface, np.where(held, np.minimum(radii, surface.distances(self._placed)), radii))
+            for surface in layout.domain.surfaces
+        ]
         assemblies = layout.assembly_ids[balls.bodies]
         self._traits = np.column_stack(
             [self._ids, assemblies, fixed, balls.radii, balls.skins, balls.leeways, self._placed]
         )
-        self._sizes = list(self._size_classes()) if _can_meet(layout) and not is_ensemble else []
+        self._sizes = list(self._size_classes()) if not is_ensemble else []
         self._spheres = BoundingSpheres(layout, balls) if self._sizes and are_few(layout) else None
         self._heaps: dict[float, bool] = {}
 
     def along(self, path: Sequence[Floats]) -> Dents | None:
         """Find the overlaps, given the poses at each of some steps. None if this rank has none."""
         may_meet = self._sizes and not (self._spheres and self._spheres.stay_apart(path))
-        if not (may_meet or self._layout.fluid.wall):
+        if not (may_meet or self._clearances):
             return None
         ends = self._balls.centres(path[-1])
-        found = list(self._with_wall(ends)) if self._layout.fluid.wall else []
+        found = list(self._with_surfaces(ends))
         if may_meet:
             moves, strays = self._chords(path, ends)
             for first, last, radius in self._sizes:
@@ -96,12 +100,13 @@ class Overlaps:
             yield first, last, largest
             first = last
 
-    def _with_wall(self, centres: Floats) -> Iterator[Floats]:
-        low = np.flatnonzero(centres[:, 2] < TOUCHING * self._heights)
-        if len(low):
-            depths, zeros = self._heights[low] - centres[low, 2], np.zeros(len(low))
-            allowed = self._balls.leeways[low] * self._balls.skins[low]
-            yield np.array([self._ids[low], zeros + WALL, zeros, depths, allowed])
+    def _with_surfaces(self, centres: Floats) -> Iterator[Floats]:
+        for number, (surface, least) in enumerate(self._clearances):
+            distances = surface.distances(centres)
+            if len(low := np.flatnonzero(distances < TOUCHING * least)):
+                depths, zeros = least[low] - distances[low], np.zeros(len(low))
+                allowed = self._balls.leeways[low] * self._balls.skins[low]
+                yield np.array([self._ids[low], zeros - 1 - number, zeros, depths, allowed])
 
     def _chords(self, path: Sequence[Floats], ends: Floats) -> tuple[Floats, Floats]:
         """Give each ball's move, less the drift of all, and a bound on how far it strayed."""
@@ -127,7 +132,7 @@ class Overlaps:
         def pairs_of(count: int) -> Pairs:
             spared, hub_links = layout.pinned_ids
             spared = spared[self._balls.bodies[first : min(last, first + count)]]
-            setting = cutoff, layout.fluid.boundary, layout.comm
+            setting = cutoff, layout.domain.lattice, layout.comm
             search = Neighbours(middles, ids, *setting, spared, hub_links=hub_links)
             return search.encounters(moves, reach)
 
@@ -169,12 +174,3 @@ _POSITION_AND_TURN = np.repeat(np.eye(2), [3, 4], axis=0)
 
 def _lengths(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-
-
-def _can_meet(layout: Layout) -> bool:
-    """Tell whether there are two bodies that are not pinned together, or periodic images."""
-    population = layout.groups[0].population
-    if len(layout.groups) > 1 or len(population.poses) > 1 or any(layout.fluid.period):
-        return True
-    pinned = population.assembly.pinned_bodies.table
-    return int(np.count_nonzero(pinned >= 0)) < len(pinned) * (len(pinned) - 1)

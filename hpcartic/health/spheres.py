@@ -12,10 +12,9 @@ _FEW_BODIES = 32
 
 
 def are_few(layout: Layout) -> bool:
-    """Tell whether all pairs of bodies can be tried. It is the same on every rank."""
-    return (
-        layout.comm.size == 1 and layout.body_count <= _FEW_BODIES and not any(layout.fluid.period)
-    )
+    """Tell whether all pairs of bodies can be tried: they are few, and on one rank. Collective."""
+    most, total = layout.comm.max(layout.body_count), layout.comm.sum(layout.body_count)
+    return bool(most == total <= _FEW_BODIES)
 
 
 class BoundingSpheres:
@@ -29,12 +28,19 @@ class BoundingSpheres:
         is_pinned = (pinned[pairs[0]] == layout.body_ids[pairs[1], None]).any(axis=1)
         self._firsts, self._seconds = pairs[:, ~is_pinned]
         self._contact = radii[self._firsts] + radii[self._seconds]
+        # While the tracking points span less than this, no body can meet a periodic image.
+        self._room = layout.domain.lattice.shortest_side - 2 * radii.max(initial=0.0)
+        self._comm = layout.comm
 
     def stay_apart(self, path: Sequence[Floats]) -> bool:
-        """Tell whether no two bodies meet, but for pinned ones, along the poses of some steps."""
+        """Tell whether no two bodies meet, but for pinned ones, along some poses. Collective."""
         positions = np.array(path)[..., :3]
         between = positions.take(self._firsts, axis=1) - positions.take(self._seconds, axis=1)
         moves = between[1:] - between[:-1]
         nearest = np.einsum("kpi,kpi->kp", between, between).min(axis=0)
         longest = np.einsum("kpi,kpi->kp", moves, moves).max(axis=0, initial=0.0)
-        return bool((np.sqrt(nearest) - np.sqrt(longest) > self._contact).all())
+        span = (
+            positions.max((0, 1), initial=-np.inf) - positions.min((0, 1), initial=np.inf)
+        ).max()
+        are_apart = (np.sqrt(nearest) - np.sqrt(longest) > self._contact).all()
+        return not self._comm.any(not (are_apart and span < self._room))

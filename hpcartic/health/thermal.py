@@ -47,7 +47,8 @@ def _can_meet_anything(population: Population, problem: Problem) -> bool:
     assembly, fluid = population.assembly, problem.fluid
     copies = sum(len(each.poses) for each in problem.populations)
     is_bead = assembly.is_all_beads and len(assembly.shapes) == 1 and not assembly.links
-    return fluid.wall or not is_bead or (copies > 1 and not problem.is_ensemble)
+    others = len(fluid.domain.surfaces) + (0 if problem.is_ensemble else copies - 1)
+    return others > 0 or not is_bead
 
 
 def _moving_shapes(population: Population) -> set[Shape]:

@@ -35,7 +35,7 @@ def overlapping_blobs(
         tried: The blobs whose overlaps are wanted.
     """
     layout, size = configuration.layout, _FIRST_BLOBS
-    blobs, boundary = layout.blobs, layout.fluid.boundary
+    blobs, lattice = layout.blobs, layout.domain.lattice
     least = 1e-9 * layout.least_radius  # a search needs a cutoff beyond the radii
     while layout.comm.any(len(tried) > 0):
         batch, tried = tried[:size], tried[size:]
@@ -43,7 +43,7 @@ def overlapping_blobs(
         points, radii = configuration.blob_positions[order], TOUCHING * blobs.radii[order]
         spared = np.empty((len(batch), 0), np.int64)
         own = owners[blobs.bodies[order]]
-        pairs = Neighbours(points, own, least, boundary, layout.comm, spared, radii).pairs()
+        pairs = Neighbours(points, own, least, lattice, layout.comm, spared, radii).pairs()
         size = max(1, min(16 * size, size * _PAIRS_AT_ONCE // (len(pairs) + 1)))
         if layout.comm.any(len(pairs) > 0):
             yield order[pairs.own], pairs.at_others(own)

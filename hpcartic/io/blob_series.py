@@ -3,8 +3,8 @@
 import numpy as np
 
 from hpcartic.arrays import Floats, Indices
-from hpcartic.io.case.build import build_fluid
 from hpcartic.io.trajectory import Trajectory
+from hpcartic.model.lattice import Lattice
 
 
 class BlobSeries:
@@ -18,12 +18,13 @@ class BlobSeries:
             within the copy, all counted from 0.
         assemblies: Each blob's copy, counted through all populations.
         radii: Each blob's.
+        wrapped: Takes points (..., 3) into the box, if this series wraps.
     """
 
     def __init__(self, trajectory: Trajectory, wrap: bool = False) -> None:
         self.trajectory = trajectory
-        self.fluid = build_fluid(trajectory.case)
-        self._period = np.array(self.fluid.period) * wrap
+        self.domain = trajectory.case.fluid.domain
+        self.wrapped = (self.domain.lattice if wrap else Lattice()).wrap
         self._frames = list(trajectory.populations.values())
         labels = [
             np.broadcast_arrays(number, np.arange(each.poses.shape[1])[:, None], each.blob_bodies)
@@ -45,12 +46,6 @@ class BlobSeries:
         """Give the blobs' centres, (blobs, 3)."""
         points = [each.blob_positions(frame).reshape(-1, 3) for each in self._frames]
         return self.wrapped(np.concatenate(points))
-
-    def wrapped(self, points: Floats) -> Floats:
-        """Take points (..., 3) into the box, in place, if this series wraps."""
-        for axis in np.flatnonzero(self._period):
-            points[..., axis] %= self._period[axis]
-        return points
 
     def velocities(self, frame: int) -> Floats:
         """Give the velocities of the blobs' centres, (blobs, 3)."""

@@ -112,7 +112,7 @@ class Trajectory:
         ]
         if not all(columns):
             raise InputError(f"{self.path} has no stress; run its case with output.stress = true")
-        return bulk_stress(columns, volume_of(volume, self.case.fluid.period))
+        return bulk_stress(columns, volume_of(volume, self.case.fluid.domain.lattice.volume))
 
 
 def contents_of(trajectory: Trajectory) -> TrajectoryContents:

@@ -11,6 +11,7 @@ import numpy as np
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
 from hpcartic.mobility.engine import Offer
+from hpcartic.model.domain import GreensFunction
 from hpcartic.parallel.communicator import Communicator
 
 
@@ -72,9 +73,9 @@ def rows(name: str, value: object, widths: tuple[int, ...], count: int | None = 
     return array
 
 
-def points(name: str, value: object, wall: bool) -> Floats:
+def points(name: str, value: object, green: GreensFunction) -> Floats:
     array = rows(name, value, (3,))
-    if wall and array[:, 2].min(initial=0) < 0:
+    if green.wall and array[:, 2].min(initial=0) < 0:
         row = array[:, 2].argmin()
         raise InputError(f"row {row} of {name} is below the wall, at z = {array[row, 2]:g}")
     return array

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from hpcartic.arrays import Floats
-from hpcartic.model.boundary import Boundary
+from hpcartic.model.domain import GreensFunction
 
 
 @dataclass(frozen=True)
-class Geometry(Boundary):
-    """The boundary and the blobs' radius, in an engine's units.
+class Geometry(GreensFunction):
+    """The Green's function and the blobs' radius, in an engine's units.
 
     Attributes:
         blob_radius: That of all blobs, or the least if each has its own.

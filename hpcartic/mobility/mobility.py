@@ -15,7 +15,7 @@ from hpcartic.mobility import arguments
 from hpcartic.mobility.engine import Engine, Geometry, Offer
 from hpcartic.mobility.registry import suitable_offers
 from hpcartic.mobility.square_root import SquareRoot
-from hpcartic.model.boundary import Boundary
+from hpcartic.model.domain import GreensFunction
 from hpcartic.parallel.runtime import avoid_oversubscription, one_blas_thread
 
 _WIDEST_RADII = 1e6
@@ -59,7 +59,7 @@ class Mobility:
             self._radius = arguments.positive("blob_radius", blob_radius)
             self._viscosity = arguments.positive("viscosity", viscosity)
             self._tolerance = arguments.positive("tolerance", tolerance, below=1)
-            self._boundary = Boundary(arguments.flag("wall", wall), arguments.periods(period))
+            self._green = GreensFunction(arguments.flag("wall", wall), arguments.periods(period))
             self._length, self._geometry = self._in_engine_units(self._radius, self._radius)
             self._offers = suitable_offers(engine, self._geometry, self._tolerance)
             self._options: dict[str, Any] = {"device": arguments.device(device, self._offers)}
@@ -89,7 +89,7 @@ class Mobility:
             radii: (n,), each blob's own. By default they are all `blob_radius`.
         """
         with self._comm.together():
-            points = arguments.points("positions", positions, self._geometry.wall)
+            points = arguments.points("positions", positions, self._green)
             sizes = None if radii is None else arguments.radii(radii, len(points))
         self._set_radii(sizes, len(points))
         lift = self._geometry.blob_radius if self._radii is None else self._radii
@@ -134,7 +134,7 @@ class Mobility:
             checked = arguments.rows("noise", noise, (3, 6), len(self._placed_positions()))
             seed = None if seed is None else arguments.seed(seed)
         if self._root is None:
-            fluid = self._radius, self._viscosity, self._boundary.period
+            fluid = self._radius, self._viscosity, self._green.period
             self._root = SquareRoot(*fluid, self._tolerance, self._comm)
         with self._without_blas_threads():
             if self._radii is not None:
@@ -153,7 +153,7 @@ class Mobility:
         summary = np.zeros(4)
         with self._comm.together(summary):
             scaled, summary[:] = self._summarise(self._check_loads(loads), 0.0)
-            points = arguments.points("targets", targets, self._geometry.wall) / self._length
+            points = arguments.points("targets", targets, self._green) / self._length
             if np.ndim(target_radius) != 0 or target_radius not in (0, self._radius):
                 raise InputError(
                     f"target_radius must be 0 or the blob radius, not {target_radius!r}"
@@ -197,9 +197,9 @@ class Mobility:
     def _in_engine_units(self, least: float, largest: float) -> tuple[float, Geometry]:
         """Give a length near the least radius, in which SI magnitudes fit in a float."""
         length = _power_of_two(least)
-        x, y, z = (side / length for side in self._boundary.period)
+        x, y, z = (side / length for side in self._green.period)
         bound = None if least == largest == self._radius else largest / length
-        wall = self._boundary.wall
+        wall = self._green.wall
         return length, Geometry(wall, (x, y, z), blob_radius=least / length, largest_radius=bound)
 
     def _settle_for_what_is_reachable(self) -> None:

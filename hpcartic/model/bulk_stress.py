@@ -11,15 +11,15 @@ from hpcartic.messages import shown
 PREFIX = "stress_"  # of a share's column
 
 
-def volume_of(given: object, period: tuple[float, float, float]) -> float:
+def volume_of(given: object, of_box: float) -> float:
     """Check the volume that a user has given; by default it is that of the periodic box."""
     if given is None:
-        if not all(period):
+        if of_box == math.inf:
             raise InputError(
                 "the fluid is not periodic in x, y and z, so say which volume the suspension "
                 "fills: stress(volume=...)"
             )
-        return math.prod(period)
+        return of_box
     if not isinstance(given, Real) or not 0 < float(given) < math.inf:
         raise InputError(f"volume must be a positive number, not {shown(given)}")
     return float(given)

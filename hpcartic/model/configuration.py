@@ -136,7 +136,7 @@ class Layout:
         comm: Communicator,
         placements: Sequence[Columns] | None = None,
     ) -> None:
-        self.fluid, self.comm = fluid, comm
+        self.fluid, self.domain, self.comm = fluid, fluid.domain, comm
         self.groups: list[Group] = []
         self.body_count = blob_count = 0
         placements = placements or [

@@ -11,7 +11,7 @@ from hpcartic.errors import InputError, RunError
 from hpcartic.expressions.expression import value_at
 from hpcartic.keys.values import Keys, Varying, VaryingTriple, list_of
 from hpcartic.messages import warn
-from hpcartic.model.boundary import Boundary
+from hpcartic.model.domain import Domain
 
 _ZERO = (0.0, 0.0, 0.0)
 _Matrix = Annotated[tuple[VaryingTriple, VaryingTriple, VaryingTriple], list_of(3)]
@@ -55,30 +55,30 @@ class Flow(Keys):
         flow[:, 3:] = 0.5 * (gradient - gradient.T)[[2, 0, 1], [1, 2, 0]]
         return flow
 
-    def check(self, boundary: Boundary, time: float) -> None:
-        """Refuse what is no Stokes flow within the boundary at this time."""
+    def check(self, domain: Domain, time: float) -> None:
+        """Refuse what is no Stokes flow in the domain at this time."""
         if self.is_still:
             return
         velocity, gradient = self.coefficients(time)
-        varying = np.flatnonzero(gradient.any(axis=0) & np.greater(boundary.period, 0))
+        varying = [axis for axis in domain.lattice.sides if gradient[:, axis].any()]
         if abs(np.trace(gradient)) > _ROUNDED_TRACE * np.abs(gradient).max():
             fault = "the fluid is incompressible, so the gradient's trace must be zero"
-        elif len(varying):
+        elif varying:
             fault = f"it varies along {'xyz'[varying[0]]}, which is periodic"
-        elif boundary.wall and (velocity[2] or gradient[:, :2].any()):
-            fault = "above a wall it can only be a shear that grows with z"
+        elif crossed := [each for each in domain.surfaces if not each.admits(velocity, gradient)]:
+            fault = f"{crossed[0].front} a {crossed[0].name} it can only be a shear along it"
         else:
             return
         raise InputError(f"fluid.flow: {fault} (at t = {time:.6g})")
 
-    def check_ahead(self, boundary: Boundary, times: Iterable[float]) -> None:
+    def check_ahead(self, domain: Domain, times: Iterable[float]) -> None:
         """Refuse before any work what a solve at one of these times would refuse."""
         if self.is_still:
             return
         slides = False
         for time in times:
             with suppress(RunError):  # a missing value is reported by the run, should it get there
-                self.check(boundary, time)
-                slides |= boundary.wall and bool(self.coefficients(time)[0].any())
-        if slides:
-            warn("fluid.flow.velocity does not vanish on the wall, so the wall slides with it")
+                self.check(domain, time)
+                slides |= bool(self.coefficients(time)[0].any())
+        for name in (surface.name for surface in domain.surfaces if slides):
+            warn(f"fluid.flow.velocity does not vanish on the {name}, so the {name} slides with it")

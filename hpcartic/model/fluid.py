@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from hpcartic.keys.values import Flag, Keys, NonNegative, Positive, list_of
-from hpcartic.model.boundary import Boundary
+from hpcartic.model.domain import Domain, domain_of
 from hpcartic.model.flow import Flow
 
 
@@ -35,9 +35,9 @@ class FluidKeys(Keys):
     coupling: Literal["all", "assembly"] = "all"
 
     @property
-    def boundary(self) -> Boundary:
-        """The wall and the periods."""
-        return Boundary(self.wall, self.period)
+    def domain(self) -> Domain:
+        """What these keys say of the boundary."""
+        return domain_of(self.wall, self.period, self.coupling == "all")
 
     def with_blob_radius(self, blob_radius: float) -> "Fluid":
         """Settle the one key that the models may have a say in."""

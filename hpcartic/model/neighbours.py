@@ -8,13 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcartic._core import neighbours as core
 from hpcartic.arrays import Floats, Indices, sum_rows
 from hpcartic.errors import InputError, StepTooLong
-from hpcartic.model.boundary import Boundary
 from hpcartic.model.configuration import Configuration, Layout
+from hpcartic.model.lattice import Lattice
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.parallel.halo import Halo, plan_halo
+from hpcartic.parallel.halo import Halo
 
 # What is no neighbour: the rest of a point's own body; that and the bodies that are linked to it;
 # or all of its assembly. Their periodic images are neighbours in any case.
@@ -90,14 +89,14 @@ class Neighbours:
         points: Floats,
         owners: Indices,
         cutoff: float,
-        boundary: Boundary,
+        lattice: Lattice,
         comm: Communicator,
         spared: Indices | None = None,
         radii: Floats | None = None,
         hub_links: Indices | None = None,
     ) -> None:
         widest = cutoff if radii is None else cutoff + 2 * float(comm.max(radii.max(initial=0)))
-        if math.prod(1 + 2 * widest / side for side in boundary.period if side) > _MOST_IMAGES:
+        if math.prod(1 + 2 * widest / side for side in lattice.sides.values()) > _MOST_IMAGES:
             raise InputError(
                 f"an interaction reaches to {widest:g}, over a million images of the periodic box; "
                 "shorten its range, or check that it has the same units as the period"
@@ -105,12 +104,12 @@ class Neighbours:
         if spared is None:
             spared = np.empty((len(points), 0), np.int64)
         self._count, self._cutoff = len(points), cutoff
-        self._halo = plan_halo(points, widest, boundary.period, comm)
+        self._halo = lattice.halo(points, widest, comm)
         points, owners = self._halo.extend(points), self._halo.extend(owners)
         self._total = len(points)
         radii = None if radii is None else self._halo.extend(radii)
         hubs = () if hub_links is None or not len(hub_links) else (hub_links,)
-        self.search = core.Search(points, owners, spared, boundary.period, cutoff, radii, *hubs)
+        self.search = lattice.search(points, owners, spared, cutoff, radii, *hubs)
 
     def pairs(self) -> Pairs:
         """List the pairs within the cutoff. Not collective."""
@@ -163,7 +162,7 @@ def passing(
     totals = layout.comm.sum([*moves.sum(axis=0), len(moves)])
     spread = np.linalg.norm(moves - totals[:3] / totals[3], axis=1).max(initial=0.0)
     spread = float(layout.comm.max(spread))
-    if any(0 < _MOST_PERIODS * side < spread for side in layout.fluid.period):
+    if spread > _MOST_PERIODS * layout.domain.lattice.shortest_side:
         raise StepTooLong("blobs cross the periodic box many times. Shorten time.step")
     midpoints = points + 0.5 * moves
     search = near(layout, midpoints, bodies, reach + spread, exclusion, radii)
@@ -184,5 +183,5 @@ def near(
     if exclusion in ("linked", "pinned"):
         table, hub_links = layout.linked_ids if exclusion == "linked" else layout.pinned_ids
         spared = table[bodies]
-    boundary = layout.fluid.boundary
-    return Neighbours(points, owners, cutoff, boundary, layout.comm, spared, radii, hub_links)
+    lattice = layout.domain.lattice
+    return Neighbours(points, owners, cutoff, lattice, layout.comm, spared, radii, hub_links)

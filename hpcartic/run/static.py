@@ -87,10 +87,10 @@ def _loaded(problem: Problem, loads: Floats) -> Problem:
 
 
 def _flow_on(grid: Grid, simulation: Simulation) -> Floats:
-    """Give the root the velocity at each cell's centre, which is zero within the wall."""
+    """Give the root the velocity at each cell's centre, which is zero within solid surfaces."""
     comm = simulation.comm
     points = np.array_split(cell_centres(grid), comm.size)[comm.rank]
-    in_fluid = (points[:, 2] > 0) | (not simulation.problem.fluid.wall)
+    in_fluid = simulation.problem.fluid.domain.distances(points) > 0
     velocities = np.zeros_like(points)
     velocities[in_fluid] = simulation.flow(points[in_fluid])[:, :3]
     return comm.gather(velocities)

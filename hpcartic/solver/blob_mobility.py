@@ -1,6 +1,7 @@
 """The matrix M of the system: a mobility engine, in the scaled unknowns."""
 
 import math
+from dataclasses import asdict
 
 from hpcartic.arrays import Floats
 from hpcartic.forces.terms import MobilityTerm
@@ -45,11 +46,10 @@ class BlobMobility:
         self.engine = GuidedMobility(
             fluid.blob_radius,
             fluid.viscosity,
-            fluid.wall,
-            fluid.period,
-            tolerance,
-            settings.engine,
-            comm,
+            **asdict(fluid.domain.green),
+            tolerance=tolerance,
+            engine=settings.engine,
+            comm=comm,
             device=settings.device,
         )
         self._placed: Configuration | None = None

@@ -18,7 +18,7 @@ from hpcartic.solver.settings import SolverSettings
 from hpcartic.solver.unknowns import Unknowns, load_slots
 
 # The model behind "auto", in floating-point operations at the speed of a dense factorisation.
-_PAIR_COST = 25.0  # one pair of blobs in a product, in free space; the wall doubles it
+_PAIR_COST = 25.0  # one pair of blobs in a product, in free space; images in a surface double it
 _PAIRS_PER_BLOB = 2500  # past this many blobs a fast engine's loose products cost a blob no more
 _ITERATION_OVERHEAD = 2e7
 _ITERATIONS_SAVED = 0.35  # for each digit of the tolerance and each doubling of the bodies
@@ -74,7 +74,7 @@ def choose_blocks(
         for_root: Whether the blocks are to precondition the square root of M. They decide which
             root is taken, and so a Brownian path: stored runs rely on that choice staying as it is.
     """
-    wanted, wall = settings.preconditioner, fluid.wall
+    wanted, varies = settings.preconditioner, not fluid.domain.green.is_invariant
     blobs = sum(len(each.poses) * len(each.assembly.blobs) for each in populations)
     digits = -math.log10(settings.tolerance)
     is_exact = fluid.coupling == "assembly"  # then a whole block saves every iteration
@@ -98,7 +98,7 @@ def choose_blocks(
             pays |= max(rows, size) <= _LONE_ROOT_ROWS  # a root factors neither modes nor links
         whole = wanted == "assembly" or (wanted == "auto" and pays)
         fresh = (whole and len(assembly.shapes) > 1) or (
-            wall
+            varies
             and (whole or wanted == "body" or is_lubricated)
             and max(assembly.blob_counts) <= _LARGEST_FRESH_BODY
         )
@@ -110,7 +110,7 @@ def choose_blocks(
 
 def _cost_of_iteration(fluid: Fluid, assembly: Assembly, blobs: int, is_stiff: bool) -> float:
     """Estimate one copy's share of an iteration, among so many blobs in all."""
-    own, pair = len(assembly.blobs), _PAIR_COST * (1 + fluid.wall)
+    own, pair = len(assembly.blobs), _PAIR_COST * (2 - fluid.domain.green.is_invariant)
     overhead = (1 + is_stiff) * _ITERATION_OVERHEAD / blobs
     if fluid.coupling == "all":
         return own * (pair * min(blobs, _PAIRS_PER_BLOB) + overhead)

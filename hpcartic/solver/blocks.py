@@ -62,7 +62,7 @@ class Batch:
     def beads(self, operator: Operator) -> Beads:
         """Give all that the mobility of the blobs depends on."""
         layout = operator.unknowns.layout
-        return Beads(self.positions(operator), layout.fluid.wall, self.radii(layout))
+        return Beads(self.positions(operator), layout.domain.green.kernel, self.radii(layout))
 
 
 class Blocks(Protocol):
@@ -143,9 +143,9 @@ class SummedBeadBlocks(Blocks):
         return core.bead_mobilities(*self.beads)
 
     def respond(self, forces: Floats) -> Floats:
-        positions, wall, radii = self.beads
+        positions, kernel, radii = self.beads
         loads = forces.reshape(len(forces), -1, 6)
-        return core.multiply_blocks(positions, loads, wall, radii).reshape(forces.shape)
+        return core.multiply_blocks(positions, loads, kernel, radii).reshape(forces.shape)
 
     def velocities(self, slip: Floats, forces: Floats) -> Floats:
         return self.respond(forces) - slip
@@ -226,8 +226,10 @@ def fresh_blocks(
     entries = _rigid_entries(arms, unknowns.gears[batch.triples[0]])
     modes[:, owners, :, np.arange(len(owners))] = entries.transpose(1, 0, 3, 2)
     factor = core.factor_blocks_single if single else core.factor_blocks_double
-    wall, radii = unknowns.layout.fluid.wall, batch.radii(unknowns.layout)
-    factors = factor(batch.positions(operator), load_slots(shapes), softness(shapes), wall, radii)
+    green, radii = unknowns.layout.domain.green, batch.radii(unknowns.layout)
+    factors = factor(
+        batch.positions(operator), load_slots(shapes), softness(shapes), green.kernel, radii
+    )
     return RigidBlocks(factors, modes.reshape(count, 6 * bodies, -1), drag)
 
 

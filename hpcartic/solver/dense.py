@@ -28,7 +28,7 @@ def solve(system: System, rhs: Floats) -> Solution | None:
     vector = np.empty_like(rhs)
     residual, passes, is_redundant = core.solve(
         configuration.blob_positions[None] / unit,
-        layout.fluid.wall,
+        layout.domain.green.kernel,
         None if radii is None else radii / unit,
         unknowns.slots,
         unknowns.unit_softness,

@@ -19,7 +19,7 @@ class Beads(NamedTuple):
     """Stands for the mobility of each copy's beads, in the arguments of the core."""
 
     positions: Floats
-    wall: bool
+    kernel: bool
     radii: Floats | None
 
 

@@ -33,9 +33,8 @@ class UncoupledMobility(BlobMobility):
         timers: Timers,
         term: MobilityTerm | None = None,
     ) -> None:
-        unbounded = fluid.model_copy(update={"period": (0.0, 0.0, 0.0)})
         any_engine = settings.model_copy(update={"engine": "auto", "device": None})
-        super().__init__(unbounded, any_engine, tolerance, comm, timers, term)
+        super().__init__(fluid, any_engine, tolerance, comm, timers, term)
 
     @property
     def name(self) -> str:
@@ -59,5 +58,6 @@ class UncoupledMobility(BlobMobility):
             own = group.blobs(motion)[..., : _width(group.assembly)]
             radii = group.assembly.radii_or(fluid.blob_radius) / fluid.blob_radius
             unequal = radii if group.assembly.has_radii else None
-            own[...] = core.multiply_blocks(group.blobs(positions), own.copy(), fluid.wall, unequal)
+            blobs = group.blobs(positions)
+            own[...] = core.multiply_blocks(blobs, own.copy(), layout.domain.green.kernel, unequal)
         return motion / lengths

@@ -1,11 +1,13 @@
-"""The geometry of balls that come near each other, or the wall, between two configurations.
+"""The geometry of balls that come near each other, or a surface, between two configurations.
 
 A ball is a blob, a lubricated sphere or any other that a body carries. Each is taken to move along
 a straight line.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from hpcartic.arrays import Floats, Indices
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.neighbours import Pairs, Spared, passing
 from hpcartic.model.rotations import cross
+from hpcartic.model.surfaces import Surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,38 +51,50 @@ class Paths:
         """List those whose centres come within `reach`, plus any `radii`. Collective."""
         return passing(self.end.layout, self.starts, self.moves, self.bodies, reach, spared, radii)
 
-    def at_wall(self, gaps: Floats | float) -> Indices:
-        """List those whose surfaces come within `gaps` of the wall."""
-        distances, normals = self.end.layout.fluid.boundary.from_wall(self.starts)
-        nearest = distances + np.minimum(dot(normals, self.moves), 0.0)
-        return np.flatnonzero(nearest < self.radii + gaps)
+    def near(self, surface: Surface, gaps: Floats | float) -> "Approach":
+        """List those that come within `gaps` of touching a solid surface."""
+        heights, normals = surface.distances(self.starts), surface.normals(self.starts)
+        # The tangent plane keeps a ball from leaping a convex solid; a concave one is nearer.
+        rises = np.minimum(dot(normals, self.moves), surface.distances(self.ends) - heights)
+        low = np.flatnonzero(heights + np.minimum(rises, 0.0) < self.radii + gaps)
+        return Approach(low, heights[low], rises[low], normals[low])
+
+
+class Approach(NamedTuple):
+    """Some balls, with their distances from a surface at the start, its change and its normal."""
+
+    balls: Indices
+    heights: Floats
+    rises: Floats
+    normals: Floats
+
+
+_NO_APPROACH = Approach(np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty((0, 3)))
 
 
 class Contacts:
-    """Some pairs of balls, listed as in `Pairs`, and then some balls at the wall. Collective.
+    """Some pairs of balls, listed as in `Pairs`, and then some at solid surfaces. Collective.
 
-    For a ball at the wall, the other side is the wall's tangent plane at the start: a ball of
+    For a ball at a surface, the other side is its tangent plane at the start: a ball of
     radius 0 that stays at its foot. Each array has a row for each contact.
 
     Attributes:
         own, bodies, arms: Its own ball, and that ball's body and arm.
         separations, changes: From the other side to its own ball at the start, and their change.
-        touching, smaller: The sum of the radii, and the lesser; at the wall, both are its own.
-        first, last: The distance at the start and at the end; negative behind the wall.
+        touching, smaller: The sum of the radii, and the lesser; at a surface, both are its own.
+        first, last: The distance at the start and at the end; negative behind a surface.
         normals: The direction in which `last` grows.
     """
 
-    def __init__(self, paths: Paths, pairs: Pairs | None, at_wall: Indices | None) -> None:
+    def __init__(self, paths: Paths, pairs: Pairs | None, near: Sequence[Approach] = ()) -> None:
         self.paths, self.pairs = paths, pairs
-        low = np.empty(0, np.int64) if at_wall is None else at_wall
+        low, heights, rises, upwards = map(np.concatenate, zip(_NO_APPROACH, *near, strict=True))
         self.own = low if pairs is None else np.concatenate([pairs.own, low])
         self.bodies, self.arms = paths.bodies[self.own], paths.arms[self.own]
         own, others = paths.radii[self.own], self.at_others(paths.radii)
         self.touching, self.smaller = own + others, np.where(others, np.minimum(own, others), own)
 
-        heights, upwards = paths.end.layout.fluid.boundary.from_wall(paths.starts[low])
-        rises, walled = dot(upwards, paths.moves[low]), slice(len(self.own) - len(low), None)
-        feet = heights[:, None] * upwards
+        feet, walled = heights[:, None] * upwards, slice(len(self.own) - len(low), None)
         self.separations: Floats = feet if pairs is None else np.vstack([pairs.separations, feet])
         self.changes: Floats = paths.moves[self.own] - self.at_others(paths.moves)
         self.changes[walled] = rises[:, None] * upwards
@@ -92,7 +107,7 @@ class Contacts:
         return len(self.own)
 
     def at_others(self, per_ball: Floats) -> Floats:
-        """Given a row for each ball, give that of each contact's other ball; 0 at the wall."""
+        """Given a row for each ball, give that of each contact's other ball; 0 at a surface."""
         found = np.zeros((len(self), *per_ball.shape[1:]))
         if self.pairs is not None:
             found[: len(self.pairs)] = self.pairs.at_others(per_ball)

@@ -60,5 +60,5 @@ class GapLimit:
         paths = Paths(end, bodies, radii, before.centres, after.centres, after.arms)
         reach, watched = _ROUND_OFF * layout.least_radius, (1 + _WATCHED / 2) * radii
         pairs = passing(layout, before.search_points, paths.moves, bodies, reach, "pinned", watched)
-        low = paths.at_wall(_WATCHED * radii) if layout.fluid.wall else None
+        low = [paths.near(surface, _WATCHED * radii) for surface in layout.domain.surfaces]
         return Contacts(paths, coupled(before, pairs), low)

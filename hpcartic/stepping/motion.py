@@ -20,7 +20,7 @@ _LONGEST_MOVE = 1e12  # blob radii; further out, round-off blurs a body's blobs
 
 
 class BlobInWall(StepTooLong):
-    """A blob's centre is on or below the wall."""
+    """A blob's centre is on or behind a solid surface."""
 
     advice = ". Shorten time.step, or add or strengthen the wall's repulsion"
 
@@ -123,18 +123,17 @@ def _check_reach(start: Configuration, velocities: Floats, duration: float) -> N
 
 
 def check_wall(configuration: Configuration) -> None:
-    """Raise `BlobInWall` on all ranks if the fluid has a wall and a blob is not above it."""
+    """Raise `BlobInWall` on all ranks if a blob's centre is on or behind a solid surface."""
     layout = configuration.layout
-    if not layout.fluid.wall:
-        return
-    distances = layout.fluid.boundary.from_wall(configuration.blob_positions)[0]
-    with layout.comm.together():
-        for group in layout.groups:
-            heights = group.blobs(distances)
-            if not np.all(heights > 0.0):
-                copy, blob = np.unravel_index(np.argmin(heights), heights.shape)
-                raise BlobInWall(
-                    f"population '{group.population.name}', copy {group.copies[copy]}: body "
-                    f"{group.assembly.blob_bodies[blob]} has a blob at z = "
-                    f"{heights[copy, blob]:.3g}, in the wall"
-                )
+    for surface in layout.domain.surfaces:
+        distances = surface.distances(configuration.blob_positions)
+        with layout.comm.together():
+            for group in layout.groups:
+                heights = group.blobs(distances)
+                if not np.all(heights > 0.0):
+                    copy, blob = np.unravel_index(np.argmin(heights), heights.shape)
+                    raise BlobInWall(
+                        f"population '{group.population.name}', copy {group.copies[copy]}: body "
+                        f"{group.assembly.blob_bodies[blob]} has a blob whose centre is "
+                        f"{abs(heights[copy, blob]):.3g} deep in the {surface.name}"
+                    )

@@ -1,6 +1,6 @@
 """A limit on overlaps during a step, which stops bodies from passing through each other.
 
-Where two blobs would come too near, or one too near the wall, the end of the step is pushed until
+Where two blobs would come too near, or one too near a surface, the end of the step is pushed until
 each such pair is on its own side of the plane at which they would first touch. That leaves alone
 every step that the repulsion copes with, and so vanishes as the step shrinks.
 
@@ -66,9 +66,8 @@ class OverlapLimit:
         """List what comes near, with the overlap that each may have, in its smaller radius."""
         layout, overlap = end.layout, self._overlap
         fluid, radii = layout.fluid, layout.blobs.radii
-        paths, low = Paths.of_blobs(start, end, radii), None
-        if fluid.wall and not fluid.in_plane:
-            low = paths.at_wall((_WATCHED - overlap) * radii)
+        paths, surfaces = Paths.of_blobs(start, end, radii), layout.domain.surfaces
+        low = [paths.near(s, (_WATCHED - overlap) * radii) for s in surfaces if not fluid.in_plane]
         has_plugs = any(map(len, self._plugs))
         if has_plugs:
             plugs = layout.repeat(self._plugs)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hpcartic.errors import InputError
-from hpcartic.model.boundary import Boundary
+from hpcartic.model.lattice import Lattice
 from hpcartic.model.neighbours import Neighbours
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.halo import plan_halo
@@ -47,7 +47,7 @@ def yukawa_law(r):
 
 
 def both_forces(positions, bodies, period, comm):
-    box, own = Boundary(False, period), comm.rank * 10**6 + np.arange(len(bodies))
+    box, own = Lattice(period), comm.rank * 10**6 + np.arange(len(bodies))
     blobs = Neighbours(positions, bodies, 2 * RADIUS + 30 * RANGE, box, comm).search
     points = Neighbours(positions, own, 30 * RANGE, box, comm).search
     return blobs.steric_forces(STRENGTH, RANGE, 2 * RADIUS), points.yukawa_forces(STRENGTH, RANGE)
@@ -80,7 +80,7 @@ def test_threads_do_not_change_a_bit(set_threads):
 
 def test_range_in_the_wrong_units_is_refused():
     with pytest.raises(InputError, match="same units"):
-        Neighbours(np.zeros((1, 3)), np.arange(1), 30, Boundary(False, (1e-5, 1e-5, 0)), ALONE)
+        Neighbours(np.zeros((1, 3)), np.arange(1), 30, Lattice((1e-5, 1e-5, 0)), ALONE)
 
 
 def test_on_three_ranks(mpiexec):

@@ -38,8 +38,8 @@ def draw_flow(
     view: View = (int(across == 0), 2 - (across == 2))
     component = across if component is None else component
     region = np.array([(along[0], along[-1]) for along in axes])
-    if blobs.fluid.wall and across != 2:
-        region[2] = panels.with_boundaries(region, blobs.fluid)[2]
+    is_solid = (region == blobs.domain.bounds) & (np.arange(3) != across)[:, None]
+    region = np.where(is_solid, panels.with_boundaries(region, blobs.domain), region)
     wide = np.ptp(region[view[0]]) > 1.8 * np.ptp(region[view[1]])
     sheet = panels.lay_out([[view], [view]] if wide else [[view, view]], region, look, bars="above")
 
@@ -59,7 +59,7 @@ def draw_flow(
     colours = np.tile(_BLOB_COLOUR, (len(centres), 1))
     drawn = first.render(centres, colours, radii, fog=False)
     for panel in sheet.panels:
-        panel.draw_boundaries(blobs.fluid)
+        panel.draw_boundaries(blobs.domain)
         panel.show(drawn)
     return sheet.figure
 
@@ -102,9 +102,7 @@ def _draw_streamlines(panel: Panel, right: Floats, up: Floats, flow: Floats, loo
 def _cut_blobs(blobs: BlobSeries, frame: int, across: int, place: float) -> tuple[Floats, Floats]:
     """Give the centres and radii of the blobs of the copies that reach a plane."""
     centres = blobs.positions(frame)
-    distances = centres[:, across] - place
-    if period := blobs.fluid.period[across]:
-        distances = (distances + period / 2) % period - period / 2
+    distances = blobs.domain.lattice.nearest_images(centres - place)[:, across]
     centres[:, across] = place + distances
     touching = np.abs(distances) <= 2 * blobs.radii
     cut = np.isin(blobs.assemblies, blobs.assemblies[touching])

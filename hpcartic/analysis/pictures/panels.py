@@ -15,7 +15,7 @@ from hpcartic.analysis.pictures import style
 from hpcartic.analysis.pictures.style import Look
 from hpcartic.analysis.region import AXES
 from hpcartic.arrays import Floats
-from hpcartic.model.fluid import Fluid
+from hpcartic.model.domain import Domain
 
 # The axes of space that point rightwards and upwards: (0, 1) is the view from the top.
 View = tuple[int, int]
@@ -71,20 +71,22 @@ class Panel:
         extent = (*self.axes.get_xlim(), *self.axes.get_ylim())
         self.axes.imshow(image, extent=extent, aspect="auto", interpolation="none", zorder=zorder)
 
-    def draw_boundaries(self, fluid: Fluid) -> None:
-        """Show the wall as a grey slab where it is seen edge on, and the box as dashed lines."""
+    def draw_boundaries(self, domain: Domain) -> None:
+        """Show the solid beyond the domain's bounds as grey slabs, and the box as dashed lines."""
         for axis, line, span in zip(
             self.view,
             (self.axes.axvline, self.axes.axhline),
             (self.axes.axvspan, self.axes.axhspan),
             strict=True,
         ):
-            if axis == 2 and fluid.wall and self.region[2, 0] < 0:
-                span(self.region[2, 0], 0, color="0.78", linewidth=0, zorder=2.1)
-                line(0, color="0.25", linewidth=0.7, zorder=2.1)
-            if fluid.period[axis]:
-                for side in (0, fluid.period[axis]):
-                    line(side, color="0.35", linewidth=0.6, dashes=(4, 2), zorder=2.3)
+            for end, bound, sign in zip(
+                self.region[axis], domain.bounds[axis], (-1, 1), strict=True
+            ):
+                if sign * (end - bound) > 0:
+                    span(end, bound, color="0.78", linewidth=0, zorder=2.1)
+                    line(bound, color="0.25", linewidth=0.7, zorder=2.1)
+            for side in (0, domain.lattice.sides[axis]) if axis in domain.lattice.sides else ():
+                line(side, color="0.35", linewidth=0.6, dashes=(4, 2), zorder=2.3)
 
 
 @dataclass(frozen=True)
@@ -101,16 +103,11 @@ class Sheet:
     bars: list[Axes]
 
 
-def with_boundaries(region: Floats, fluid: Fluid) -> Floats:
-    """Widen a region that ends at the wall or at the box, so that those can be seen."""
-    room = 0.025 * np.ptp(region, axis=1).max()
-    widened = region.copy()
-    for axis, period in enumerate(fluid.period):
-        if period and tuple(region[axis]) == (0, period):
-            widened[axis] += -room, room
-    if fluid.wall and region[2, 0] == 0:
-        widened[2, 0] = -room
-    return widened
+def with_boundaries(region: Floats, domain: Domain) -> Floats:
+    """Widen a region that ends at a solid or at the box, so that those can be seen."""
+    is_box = (region[:, 0] == 0) & (region[:, 1] == domain.lattice.cell)
+    is_edge = is_box[:, None] | (region == domain.bounds)
+    return region + is_edge * [-0.025, 0.025] * np.ptp(region, axis=1).max()
 
 
 def one_of_each(views: Sequence[View], region: Floats) -> list[list[View]]:

@@ -40,11 +40,10 @@ class Scene:
         self.blobs = BlobSeries(trajectory, wrap=True)
         self.frames, self.times = frames, trajectory.times[frames]
         self._colouring = colouring
-        fluid = self.blobs.fluid
-        self._followed = follow & (np.array(fluid.period) == 0) & [True, True, not fluid.wall]
+        self._followed = follow & np.isin(range(3), self.blobs.domain.open_axes)
         some = frames[observables.spread(len(frames), _FRAMES_FOR_RANGES)]
         inner = region.enclosing(map(self.positions, some), self.blobs, 0.04, 0.2, limits or {})
-        self.region = panels.with_boundaries(inner, fluid)
+        self.region = panels.with_boundaries(inner, self.blobs.domain)
         self._scale = self._colour_scale(some) if colouring in ("height", "speed") else None
         self._colours = (
             _copy_colours(self.blobs) if colouring == "copy" else kind_colours(self.blobs)
@@ -75,7 +74,7 @@ class Scene:
         axes = [rf"{axis} - \bar{{{axis}}}" if followed else axis for axis, followed in pairs]
         sheet = panels.lay_out(rows, self.region, look, titled, bars, legend, axes)
         for panel in sheet.panels:
-            panel.draw_boundaries(self.blobs.fluid)
+            panel.draw_boundaries(self.blobs.domain)
         if self._scale is not None:
             keys = {
                 "height": (f"${axes[2]}$", look.length_unit),

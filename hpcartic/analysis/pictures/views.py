@@ -65,7 +65,7 @@ def draw_paths(
     times, last = trajectory.times[frames], blobs.positions(frames[-1])
 
     inner = region.enclosing([paths.reshape(-1, 3), last], blobs, 0.04, 0.2, limits)
-    box = panels.with_boundaries(inner, blobs.fluid)
+    box = panels.with_boundaries(inner, blobs.domain)
     sheet = panels.lay_out(panels.one_of_each(views, box), box, look, bars="beside")
     scale = ScalarMappable(Normalize(times.min(), times.max()), _TIME_COLOURS)
     style.add_colour_bar(sheet.bars[0], scale, "$t$", look.time_unit)
@@ -73,7 +73,7 @@ def draw_paths(
     thickness = float(np.clip(3.5 / paths.shape[1] ** 0.3, 0.3, 1.5))
     ends = observables.spread(len(frames), _PATH_COLOURS + 1)
     for panel in sheet.panels:
-        panel.draw_boundaries(blobs.fluid)
+        panel.draw_boundaries(blobs.domain)
         greys = np.tile(_GREY, (len(last), 1))
         image = panel.render(last, greys, blobs.radii, fog=True)
         image[..., 3] //= 2

@@ -1,17 +1,13 @@
 """Whether trial copies touch others, or lie inside them. Copies are arrays (copies, blobs, 3)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from hpcartic.arrays import Flags, Floats, Indices
 from hpcartic.model import rotations
-
-if TYPE_CHECKING:
-    from scipy.spatial import KDTree
+from hpcartic.model.lattice import Lattice
 
 _GOLDEN = (5**0.5 - 1) / 2
 _ALIKE = 0.9
@@ -24,9 +20,9 @@ class Crowd:
     or more. Radii that differ by less than a tenth may count as the larger.
     """
 
-    def __init__(self, period: Floats) -> None:
-        self._period = period
-        self._trees: dict[float, tuple[KDTree, ...]] = {}
+    def __init__(self, lattice: Lattice) -> None:
+        self._lattice = lattice
+        self._trees: dict[float, tuple[Any, ...]] = {}
 
     def add(self, blobs: Floats, radii: Floats) -> None:
         """Take in more copies, whose blobs have these radii."""
@@ -37,7 +33,7 @@ class Crowd:
             while kept and kept[-1].n <= 2 * len(points):
                 points = np.concatenate([kept.pop().data, points])
             # A new dictionary, since copies of a crowd share the old one.
-            self._trees = self._trees | {radius: (*kept, _tree(points, self._period))}
+            self._trees = self._trees | {radius: (*kept, self._lattice.tree(points))}
             blobs, radii = blobs[:, ~alike], radii[~alike]
 
     def clear_of(self, template: Floats, radii: Floats, frames: Floats, gap: float) -> Indices:
@@ -65,14 +61,13 @@ def blobs_in(frames: Floats, template: Floats) -> Floats:
     return frames[:, None, :3] + template @ rotations.matrices(frames[:, 3:]).swapaxes(1, 2)
 
 
-def clear_of_earlier(copies: Floats, radii: Floats, gap: float, period: Floats) -> Flags:
+def clear_of_earlier(copies: Floats, radii: Floats, gap: float, lattice: Lattice) -> Flags:
     """Tell which copies touch neither their own periodic images nor one that is kept before."""
     points = copies.reshape(-1, 3)
-    pairs = _tree(points, period).query_pairs(2 * radii.max() + gap, output_type="ndarray")
+    pairs = lattice.tree(points).query_pairs(2 * radii.max() + gap, output_type="ndarray")
     reach = radii[pairs % len(radii)].sum(axis=1) + gap
     if np.ptp(radii):
-        offsets = points[pairs[:, 0]] - points[pairs[:, 1]]
-        offsets -= period * np.round(offsets / np.where(period > 0, period, np.inf))
+        offsets = lattice.nearest_images(points[pairs[:, 0]] - points[pairs[:, 1]])
         touching = np.linalg.norm(offsets, axis=1) <= reach
         pairs, reach = pairs[touching], reach[touching]
     owners = pairs // copies.shape[1]
@@ -86,7 +81,7 @@ def clear_of_earlier(copies: Floats, radii: Floats, gap: float, period: Floats) 
     return clear
 
 
-def nested(trials: Floats, present: Iterable[Floats], period: Floats) -> Flags:
+def nested(trials: Floats, present: Iterable[Floats], lattice: Lattice) -> Flags:
     """Tell which trials lie inside a copy that is present, or around one.
 
     Bodies are hollow, so that a small one can sit in a large one without any blobs touching.
@@ -95,12 +90,12 @@ def nested(trials: Floats, present: Iterable[Floats], period: Floats) -> Flags:
     """
     found = np.zeros(len(trials), dtype=bool)
     for others in present if len(trials) else ():
-        found[_enclosures(others, trials, period)[1]] = True
-        found[_enclosures(trials, others, period)[0]] = True
+        found[_enclosures(others, trials, lattice)[1]] = True
+        found[_enclosures(trials, others, lattice)[0]] = True
     return found
 
 
-def _enclosures(outer: Floats, inner: Floats, period: Floats) -> tuple[list[int], list[int]]:
+def _enclosures(outer: Floats, inner: Floats, lattice: Lattice) -> tuple[list[int], list[int]]:
     """Pair the copies of `outer` with those of `inner` that lie within their convex hulls."""
     from scipy.spatial import ConvexHull, QhullError
 
@@ -110,10 +105,10 @@ def _enclosures(outer: Floats, inner: Floats, period: Floats) -> tuple[list[int]
         return around, within
     centres = outer.mean(axis=1)
     radii = np.linalg.norm(outer - centres[:, None], axis=-1).max(axis=1)
-    nearby = _tree(inner[:, 0], period).query_ball_point(centres, radii)
+    nearby = lattice.tree(inner[:, 0]).query_ball_point(centres, radii)
     for copy in np.flatnonzero(nearby.astype(bool)).tolist():
         offsets = inner[nearby[copy]] - centres[copy]
-        offsets -= period * np.round(offsets[:, :1] / np.where(period > 0, period, np.inf))
+        offsets -= lattice.shifts(lattice.images(offsets[:, :1]))
         if np.linalg.norm(offsets, axis=-1).max(axis=1).min() > radii[copy]:
             continue
         try:
@@ -124,14 +119,3 @@ def _enclosures(outer: Floats, inner: Floats, period: Floats) -> tuple[list[int]
         within += np.array(nearby[copy])[inside].tolist()
         around += [copy] * int(inside.sum())
     return around, within
-
-
-def _tree(points: Floats, period: Floats) -> KDTree:
-    from scipy.spatial import KDTree
-
-    if not period.any():
-        return KDTree(points, balanced_tree=False)
-    # Twice, because the remainder of a tiny negative number rounds up to the period itself.
-    sides = np.where(period > 0, period, 1.0)
-    wrapped = np.where(period > 0, points % sides % sides, points)
-    return KDTree(wrapped, balanced_tree=False, boxsize=period)

@@ -44,7 +44,7 @@ class GivenPoses(PlacementKeys):
 
     def place(self, assembly: Assembly, scene: Scene) -> tuple[Floats, Floats]:
         poses, anchors = self._as_given(assembly)
-        return unwrapped(assembly, poses, anchors, scene.period, scene.time), anchors
+        return unwrapped(assembly, poses, anchors, scene.domain.lattice, scene.time), anchors
 
     def _as_given(self, assembly: Assembly) -> tuple[Floats, Floats]:
         count = len(assembly.shapes)

@@ -43,7 +43,7 @@ class RandomPlacement(OrientedPlacement):
         assert assembly.poses is not None
         template = assembly.blob_positions(assembly.poses)
         radii = assembly.radii_or(scene.fluid.blob_radius)
-        low, high = self._box(scene)
+        low, high = scene.domain.box(self.low, self.high)
         if self.count > _FEW:
             self._check_room(template, radii, low, high, scene)
         # Populations that share a seed must not all try the same places.
@@ -56,14 +56,6 @@ class RandomPlacement(OrientedPlacement):
         if len(frames) < self.count:
             raise self._no_room(f"{len(frames)}")
         return copies_in(frames, assembly)
-
-    def _box(self, scene: Scene) -> tuple[Floats, Floats]:
-        if self.high is None and not scene.period.all():
-            raise InputError("the key 'high' is missing: the upper corner of the box to fill")
-        low, high = np.array(self.low), np.array(self.high or scene.period)
-        if np.less(high, low).any():
-            raise InputError(f"the corner 'high' {high.tolist()} is below 'low' {low.tolist()}")
-        return low, high
 
     def _check_room(
         self, template: Floats, radii: Floats, low: Floats, high: Floats, scene: Scene

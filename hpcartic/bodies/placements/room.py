@@ -1,12 +1,14 @@
 """How many copies a box can hold, found at a cost that does not grow with the box."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.bodies.placements.scatter import scatter
 from hpcartic.bodies.placements.scene import Scene
+from hpcartic.model.lattice import Lattice
 
 _DENSEST_PACKING = np.pi / np.sqrt(18)  # of equal spheres
 _COUNTED_BLOBS = 2000
@@ -35,7 +37,7 @@ def most_that_fit(
     blobs = template[inner]
     shares = 1 / KDTree(blobs).query_ball_point(blobs, diameter, return_length=True)
     filled = np.maximum(np.cumsum(shares), 1.0) * np.pi / 6 * diameter**3
-    reached = _within_period(sides + 2 * distances[inner, None] + diameter, scene.period)
+    reached = np.minimum(sides + 2 * distances[inner, None] + diameter, scene.domain.lattice.cell)
     volumes = np.maximum(reached, diameter).prod(axis=1)
     return float(np.min(_DENSEST_PACKING * volumes / filled))
 
@@ -52,7 +54,8 @@ def jams_at(
 ) -> float | None:
     """Estimate where random addition stops, if that is well short of `count`, from a small sample.
 
-    The sample is periodic along the axes on which it is cut short, and has no other populations.
+    The sample is periodic along the axes on which it is cut short, and has no other populations,
+    nor surfaces that vary along those axes.
 
     Args:
         box: The lower and upper corners for the copies' origins.
@@ -63,7 +66,7 @@ def jams_at(
     (low, high), reach = box, 2 * radii.max() + gap
     length = 2 * np.linalg.norm(template - template.mean(axis=0), axis=1).max() + reach
     overhang = 2 * np.sqrt(np.mean(np.sum(template**2, axis=1))) + reach
-    sides = _within_period(high - low + overhang, scene.period)
+    sides = np.minimum(high - low + overhang, scene.domain.lattice.cell)
     side = max(length * (1 if isotropic else 4), _cube_of_share(sides, _SAMPLE_COPIES / count))
     cut = (side < sides) & (side < high - low)
     share = float(np.prod(side / sides[cut]))
@@ -71,9 +74,10 @@ def jams_at(
     if share > 0.25 or wanted < _SAMPLE_COPIES / 2:
         return None
 
-    x, y, z = np.where(cut, side, scene.period).tolist()
-    wall = scene.fluid.wall and not cut[2]
-    sample = Scene(scene.fluid.model_copy(update={"period": (x, y, z), "wall": wall}))
+    domain, cuts = scene.domain, dict.fromkeys(np.flatnonzero(cut).tolist(), side)
+    surfaces = tuple(each for each in domain.surfaces if each.uniform_axes >= cuts.keys())
+    lattice = Lattice([(domain.lattice.sides | cuts).get(axis, 0.0) for axis in range(3)])
+    sample = Scene(scene.fluid, domain=replace(domain, lattice=lattice, surfaces=surfaces))
     generator = np.random.default_rng(0)
 
     def propose(trials: int) -> Floats:
@@ -82,10 +86,6 @@ def jams_at(
 
     placed = len(scatter(template, radii, wanted, propose, sample, gap))
     return placed / share if placed < wanted else None
-
-
-def _within_period(sides: Floats, period: Floats) -> Floats:
-    return np.where(period > 0, np.minimum(sides, period), sides)
 
 
 def _cube_of_share(sides: Floats, share: float) -> float:

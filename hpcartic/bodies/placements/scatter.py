@@ -37,20 +37,18 @@ def scatter(
         radii: Theirs.
         count: How many copies.
         propose: Draws a given number of frames to try.
-        scene: Has the wall to stay above, and the periodic images and other copies to avoid.
-        gap: The least distance between the surfaces of blobs, and from them to the wall.
+        scene: Has the solid surfaces, periodic images and other copies to avoid.
+        gap: The least distance between the surfaces of blobs, and from them to solid ones.
     """
-    period = scene.period
+    domain = scene.domain
     crowd, others = scene.occupants()
 
     def admit(trials: Floats) -> Floats:
         trials = trials[crowd.clear_of(template, radii, trials, gap)]
         blobs = blobs_in(trials, template)
-        free = np.ones(len(trials), dtype=bool)
-        if scene.fluid.wall:
-            free = np.all(blobs[..., 2] >= radii + gap, axis=1)
-        free[free] = ~nested(blobs[free], others, period)
-        free[free] = clear_of_earlier(blobs[free], radii, gap, period)
+        free = np.all(domain.distances(blobs) >= radii + gap, axis=1)
+        free[free] = ~nested(blobs[free], others, domain.lattice)
+        free[free] = clear_of_earlier(blobs[free], radii, gap, domain.lattice)
         crowd.add(blobs[free], radii)
         return trials[free]
 

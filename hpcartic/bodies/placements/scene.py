@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.bodies.placements.clearance import Crowd
+from hpcartic.model.domain import Domain
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.population import Population
 
@@ -16,12 +17,11 @@ class Scene:
     Their blobs are worked out only if a placement asks for them, and then once.
     """
 
-    def __init__(self, fluid: Fluid, time: float = 0.0) -> None:
-        self.fluid, self.time = fluid, time
-        self.period = np.array(fluid.period, dtype=float)
+    def __init__(self, fluid: Fluid, time: float = 0.0, domain: Domain | None = None) -> None:
+        self.fluid, self.time, self.domain = fluid, time, domain or fluid.domain
         self.populations: list[Population] = []
         self._seen = 0
-        self._crowd = Crowd(self.period)
+        self._crowd = Crowd(self.domain.lattice)
         self._by_size: dict[int, Floats] = {}
 
     def occupants(self) -> tuple[Crowd, list[Floats]]:

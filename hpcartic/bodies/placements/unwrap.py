@@ -7,6 +7,7 @@ from hpcartic.errors import InputError
 from hpcartic.expressions.functions import TimeTable
 from hpcartic.model import rotations
 from hpcartic.model.assembly import ANCHOR, Assembly, Link
+from hpcartic.model.lattice import Lattice
 
 # A gap within this many periods of a whole number of them comes from wrapping. Any other is left
 # to be closed as it would be without periods.
@@ -14,7 +15,7 @@ _NEARLY_WHOLE = 0.25
 
 
 def unwrapped(
-    assembly: Assembly, poses: Floats, anchors: Floats, period: Floats, time: float
+    assembly: Assembly, poses: Floats, anchors: Floats, lattice: Lattice, time: float
 ) -> Floats:
     """Move bodies (copies, bodies, 7) by whole periods, to the images that close their links.
 
@@ -22,12 +23,12 @@ def unwrapped(
     It is the links' points that are compared, so arms and assemblies may be longer than the box.
     """
     links = [link for link in assembly.links if link.second_arm is not None]
-    if not links or not period.any():
+    if not links:
         return poses
     laboratory = np.broadcast_to(rotations.IDENTITY_POSE, anchors.shape)
     frames = np.concatenate([poses, anchors[:, None], laboratory[:, None]], axis=1)
     ends = np.array([(link.first, link.second) for link in links]) % frames.shape[1]
-    jumps = _jumps(links, frames[:, ends], period, time)
+    jumps = _jumps(links, frames[:, ends], lattice, time)
     if not jumps.any():
         return poses
 
@@ -37,17 +38,18 @@ def unwrapped(
         images[:, other] = images[:, known] + sign * jumps[:, link]
     _check_loops(links, jumps + images[:, ends[:, 0]] - images[:, ends[:, 1]])
     moved = poses.copy()
-    moved[..., :3] += images[:, :-2] * period
+    moved[..., :3] += lattice.shifts(images[:, :-2])
     return moved
 
 
-def _jumps(links: list[Link], ends: Floats, period: Floats, time: float) -> Floats:
+def _jumps(links: list[Link], ends: Floats, lattice: Lattice, time: float) -> Floats:
     """Count the periods from each link's second point to its first, as (copies, links, 3)."""
     table = TimeTable([arm for k in links for arm in (k.first_arm, k.second_arm) if arm], 3)
     points = ends[..., :3] + rotations.rotate(ends[..., 3:], table.values(time).reshape(-1, 2, 3))
     gaps = points[:, :, 0] - points[:, :, 1]
-    sides = np.where(period > 0, period, np.inf)
-    jumps = np.round(gaps / sides)
+    jumps = lattice.images(gaps)
+    if not jumps.any():
+        return jumps
 
     # A link that holds fewer than three directions may rightly have any gap along the others.
     held = np.zeros((len(links), 3, 3))
@@ -58,9 +60,11 @@ def _jumps(links: list[Link], ends: Floats, period: Floats, time: float) -> Floa
     jumps *= np.abs(held).max(axis=2) > 1e-3
     before, after = (
         np.linalg.norm(held @ each[..., None], axis=(2, 3))
-        for each in (gaps, gaps - jumps * period)
+        for each in (gaps, gaps - lattice.shifts(jumps))
     )
-    return jumps * ((after < before / 2) & (after < _NEARLY_WHOLE * sides.min()))[..., None]
+    return (
+        jumps * ((after < before / 2) & (after < _NEARLY_WHOLE * lattice.shortest_side))[..., None]
+    )
 
 
 def _spanning_forest(links: list[Link], ends: Indices, frames: int) -> list[tuple[int, int, int]]:

@@ -18,7 +18,7 @@ from hpcartic.forces.legacy import pairs as _pairs
 from hpcartic.forces.legacy.bodies import Body as _Body
 from hpcartic.forces.legacy.quaternion import Quaternion
 from hpcartic.forces.repulsion import CUTOFF_RANGES as _CUTOFF_RANGES
-from hpcartic.forces.repulsion import wall_forces as _wall_forces
+from hpcartic.model.domain import ground as _ground
 
 _Bodies = Sequence[_Body]
 _Law = Callable[..., Any]
@@ -90,8 +90,7 @@ def blob_external_force(r_vectors: Floats, *args: Any, **kwargs: Any) -> Floats:
 
 def _weight_and_wall(positions: Floats, **keys: Any) -> Floats:
     strength, reach = keys["repulsion_strength_wall"], keys["debye_length_wall"]
-    forces = _wall_forces(
-        _pairs.box(keys.get("periodic_length")),
+    forces = _ground(_pairs.box(keys.get("periodic_length"))).repulsion(
         positions,
         lambda z: strength / reach * np.exp(-np.maximum(z - keys["blob_radius"], 0.0) / reach),
     )

@@ -99,8 +99,8 @@ class Project:
             if "forces" in self._keys.calls:
                 self._add_forces(given, result)
             after = self._scene.current.collect()
-        period = self._fluid.period
-        if not (is_unmoved(given, positions, period) and is_unmoved(after, poses, period)):
+        box = self._fluid.domain.lattice
+        if not (is_unmoved(given, positions, box) and is_unmoved(after, poses, box)):
             raise RunError(
                 f"{self._path}: a function for forces or slip moves a body or a blob in place; "
                 "work on a copy, and move bodies in preprocess or postprocess"

@@ -11,6 +11,7 @@ from hpcartic.errors import RunError, StepTooLong
 from hpcartic.forces.legacy import laws
 from hpcartic.forces.legacy.bodies import Poses
 from hpcartic.forces.user_code import name_of
+from hpcartic.model.lattice import Lattice
 
 
 @dataclass
@@ -53,9 +54,8 @@ def checked_poses(poses: Poses, before: Floats, function: Callable[..., Any]) ->
     return after
 
 
-def is_unmoved(after: Floats, before: Floats, period: tuple[float, float, float]) -> bool:
+def is_unmoved(after: Floats, before: Floats, lattice: Lattice) -> bool:
     """Compare rows that begin with a position, for which whole periods make no difference."""
     change = after - before
-    for axis in np.flatnonzero(period):
-        change[:, axis] -= period[axis] * np.round(change[:, axis] / period[axis])
+    change[:, :3] = lattice.nearest_images(change[:, :3])
     return bool(np.abs(change).max() <= 1e-12 * np.abs(before).max())

@@ -163,9 +163,9 @@ def coupled(spheres: Spheres, pairs: Pairs) -> Pairs:
 
 def _images(spheres: Spheres, pairs: Pairs) -> Indices:
     """Count the periods between each other sphere and its image, (pairs, 3). Collective."""
-    centres, sides = spheres.search_points, np.array(spheres.layout.fluid.period)
+    centres = spheres.search_points
     shifts = centres[pairs.own] - pairs.at_others(centres) - pairs.separations
-    return np.rint(shifts / np.where(sides > 0, sides, np.inf)).astype(np.int64)
+    return spheres.layout.domain.lattice.images(shifts).astype(np.int64)
 
 
 def _code(images: Indices) -> Indices:

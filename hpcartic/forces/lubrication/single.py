@@ -8,6 +8,7 @@ excess is taken off by a relief, a drag of the opposite sign. The sum is the exa
 so is positive.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -38,8 +39,9 @@ class SingleSpheres:
         self._matrices: Floats = np.multiply.outer(~is_shell[spheres.kinds], _LONE_STRESSLET)
         # For some resolved spheres at the wall: their blobs, and what `solve_blobs` gave for them.
         self._solved: list[tuple[Indices, Indices, Floats, Floats]] = []
-        gaps = spheres.centres[:, 2] - spheres.radii
-        for number, kind in enumerate(kinds if fluid.wall else ()):
+        planes = [surface for surface in spheres.layout.domain.surfaces if surface.is_lubricated]
+        for plane, (number, kind) in itertools.product(planes, enumerate(kinds)):
+            gaps = plane.distances(spheres.centres) - spheres.radii
             low = np.flatnonzero((spheres.kinds == number) & (gaps < fading.reach(kind, keys)))
             size = max(int(_BATCH_BYTES / (4 * kind.arms.size**2 + 1e4)), 1)
             for first in range(0, len(low), size):
@@ -50,7 +52,7 @@ class SingleSpheres:
         self._roots, self._reliefs = modes.signed_roots(self._matrices[:, :6, :6])
         self._reliefs[~is_shell[spheres.kinds]] = 0.0
         self._matrices[:, :6, :6] = self._roots @ self._roots - self._reliefs @ self._reliefs
-        self._has_relief = fluid.wall and bool(is_shell.any())
+        self._has_relief = bool(planes and is_shell.any())
 
     def drags(self) -> list[Drag]:
         """Give as many on every rank."""

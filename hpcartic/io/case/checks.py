@@ -19,10 +19,10 @@ _GRID_POINT_BYTES = 400
 def check_fluid(fluid: Fluid, time: float) -> None:
     """Refuse a box that holds no blob, and a background flow that is wrong from the start."""
     diameter = 2 * fluid.blob_radius
-    if (side := min(filter(None, fluid.period), default=diameter)) < diameter:
+    if (side := fluid.domain.lattice.shortest_side) < diameter:
         raise InputError(f"a period of {side:g} is less than a blob's diameter, {diameter:g}")
     try:
-        fluid.flow.check(fluid.boundary, time)
+        fluid.flow.check(fluid.domain, time)
     except RunError as error:
         raise InputError(f"fluid.flow: {error}") from None
 

@@ -28,18 +28,18 @@ def write_xyz(path: Path, blobs: BlobSeries, frames: Sequence[int]) -> None:
         for frame in frames:
             rows = np.hstack([blobs.positions(frame), blobs.velocities(frame)])
             file.write(
-                f"{len(blobs)}\n{_cell(blobs.fluid.period, rows[:, :3], radius)} "
+                f"{len(blobs)}\n{_cell(blobs.domain.lattice.cell, rows[:, :3], radius)} "
                 f"Properties={_XYZ_COLUMNS} "
                 f"Time={float(trajectory.times[frame])!r} Step={trajectory.steps[frame]}\n"
             )
             file.write(lines % tuple(rows.ravel().tolist()))
 
 
-def _cell(period: Sequence[float], points: Floats, radius: float) -> str:
+def _cell(cell: Floats, points: Floats, radius: float) -> str:
     """Describe the periodic box. Along the other axes it just holds the blobs."""
-    periodic = np.array(period) > 0
+    periodic = np.isfinite(cell)
     origin = np.where(periodic, 0.0, points.min(axis=0) - radius)
-    sides = np.where(periodic, period, points.max(axis=0) + radius - origin)
+    sides = np.where(periodic, cell, points.max(axis=0) + radius - origin)
     lattice, corner = (" ".join(f"{x:.12g}" for x in v) for v in (np.diag(sides).flat, origin))
     flags = " ".join("T" if flag else "F" for flag in periodic)
     return f'Lattice="{lattice}" Origin="{corner}" pbc="{flags}"'

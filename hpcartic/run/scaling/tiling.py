@@ -14,7 +14,7 @@ from hpcartic.problem import Problem
 
 
 def tiled(case: Case, tiles: int) -> Case:
-    """Repeat a case along its periodic axes, or else along all that the wall leaves free.
+    """Repeat a case along its periodic axes, or else along all that are open.
 
     A periodic box grows with it. Otherwise the tiles' blobs are kept a diameter apart.
     """
@@ -23,13 +23,13 @@ def tiled(case: Case, tiles: int) -> Case:
     if case.tracers is not None:
         raise InputError("a case with tracers cannot be repeated; add --set tracers=none")
     problem = build_problem(case)
-    period = np.array(problem.fluid.period)
-    axes = np.flatnonzero(period).tolist() or ([0, 1] if problem.fluid.wall else [0, 1, 2])
-    size = np.where(period > 0, period, _extent(problem))
+    sides = problem.fluid.domain.lattice.sides
+    axes = list(sides) or problem.fluid.domain.open_axes
+    size = np.array([sides.get(axis, extent) for axis, extent in enumerate(_extent(problem))])
     counts = _tiles_along(size, axes, tiles)
     shifts = size * np.array(list(itertools.product(*map(range, counts))))
     document = case_to_document(case)
-    document["fluid"]["period"] = (period * counts).tolist()
+    document["fluid"]["period"] = [sides.get(axis, 0.0) * counts[axis] for axis in range(3)]
     document.pop("legacy", None)
     for keys, population in zip(document["population"], problem.populations, strict=True):
         keys.update(_repeated(population, shifts))

@@ -88,14 +88,17 @@ class _Linearised:
         layout, within = prediction.end.layout, _stiff_gaps(law, prediction) + margin
         paths = Paths.of_blobs(prediction.start, prediction.end, law.radii(layout))
         if isinstance(law, BlobRepulsion):
-            contacts = Contacts(paths, paths.pairs(within, law.exclusion, paths.radii), None)
+            contacts = Contacts(paths, paths.pairs(within, law.exclusion, paths.radii))
             distances, directions = contacts.last, contacts.normals
         else:
-            contacts = Contacts(
-                paths, None, None if layout.fluid.in_plane else paths.at_wall(within)
-            )
+            surfaces = layout.domain.repelling
+            gaps = -np.inf if layout.fluid.in_plane else within
+            near = [paths.near(surface, gaps) for surface in surfaces]
+            contacts = Contacts(paths, None, near)
             # With a period in z, a blob that is predicted past the plane is pushed onwards there.
-            distances, directions = layout.fluid.boundary.from_wall(paths.ends[contacts.own])
+            ends = [(s, paths.ends[low.balls]) for s, low in zip(surfaces, near, strict=True)]
+            distances = np.concatenate([surface.distances(points) for surface, points in ends])
+            directions = np.concatenate([surface.normals(points) for surface, points in ends])
         kept = [1.0, 1.0, not layout.fluid.in_plane]
         self._contacts, self._normals = contacts, contacts.normals * kept
         self._explicit = law.force(distances - contacts.touching)[:, None] * directions * kept

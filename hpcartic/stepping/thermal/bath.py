@@ -124,10 +124,8 @@ class HeatBath:
         while True:
             poses = displace(start.poses, length * motion / layout.scales)
             moved = Configuration(layout, start.time, poses)
-            in_wall = layout.fluid.wall and layout.comm.any(
-                moved.blob_positions[:, 2].min(initial=1) <= 0
-            )
-            if not in_wall:
+            heights = (each.distances(moved.blob_positions) for each in layout.domain.surfaces)
+            if not any(layout.comm.any(each.min(initial=1) <= 0) for each in heights):
                 break
             length /= 2
         here = mobility.multiply(unknowns, start, white)
