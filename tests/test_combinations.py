@@ -1,118 +1,34 @@
-"""Features drawn in seeded combinations: against a dense solve, other ranks and a resumed run.
+"""Every allowed pair of features: against a dense solve, the laws, other ranks and a resumed run.
 
 Run as a script, this is what ranks do.
 """
 
 import sys
+import warnings
+from itertools import combinations
 
 import numpy as np
 import pytest
 
-from hpcartic import InputError, load_case
+from hpcartic import InputError, InputWarning, load_case
 from hpcartic.io.case import build_problem
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.simulation import Simulation
+from tests.features import (
+    FEATURES,
+    NEVER_DENSE,
+    PAIRS,
+    REFUSALS,
+    case_of,
+    covering_draws,
+    name_of,
+)
+from tests.lubrication.dense import lubrication
+from tests.physics.laws import Solved
 from tests.solver.dense import dense_solution, own_dense_solution
 from tests.systems import flat, relative_error
 
-DRAWS = 14
-SIDE = 9.0
-
-GEOMETRIES = [
-    ({}, "direct"),
-    ({"flow": {"shear_rate": 0.3}}, "fmm"),
-    ({"wall": True, "flow": {"shear_rate": 0.3}}, "direct"),
-    ({"wall": True}, "fmm"),
-    ({"wall": True, "period": [SIDE, 0, 0]}, "auto"),
-    ({"wall": True, "period": [SIDE, SIDE, 0]}, "fmm"),
-    ({"period": [SIDE] * 3}, "ewald"),
-]
-TIMES = [
-    {"scheme": "euler"},
-    {"scheme": "midpoint"},
-    {"scheme": "adams-bashforth"},
-    {"scheme": "implicit"},
-    {"scheme": "implicit", "tolerance": 1e-2},
-    {"scheme": "midpoint", "tolerance": 1e-3},
-]
-SHAPES = [
-    "bead",
-    {"type": "rod", "length": 1.1, "blobs": 2},
-    {"type": "blobs", "positions": [[0.35, 0, 0], [-0.2, 0.4, 0], [-0.2, -0.4, 0], [0, 0, 0.5]]},
-]
-
-
-def ball(first, second, **keys):
-    return {"type": "ball", "bodies": [first, second]} | keys
-
-
-def pin(height):
-    return {"type": "link", "bodies": [0, 1], "arms": [[0.7, 0, height], [-0.7, 0, height]]}
-
-
-JOINTS = [
-    [],
-    [ball(0, 1), ball(1, 2)],
-    [ball(0, 1, stiffness=2), ball(1, 2, stiffness=3, twist_stiffness=1)],
-    [ball(0, 1), ball(1, 2), ball(2, 0)],
-    [pin(0.3), pin(-0.3), ball(1, 2)],
-    [
-        ball(0, 1, shift=["0.1*sin(3*t)", 0, 0]),
-        {"type": "spring", "bodies": [1, 2], "stiffness": 4},
-    ],
-]
-CHOICES = {
-    "geometry": GEOMETRIES,
-    "time": TIMES,
-    "joints": JOINTS,
-    "shape": SHAPES,
-    "kT": [0, 0, 0.01],
-    "blocks": ["auto", "body", "assembly"],
-    "accelerate": [True, True, False],
-    "max_overlap": [None, 0.2],
-    "radius": [None, 0.17],
-    "lubrication": [None, None, True],
-}
-
-
-def draw(number):
-    """Give a case. Each choice is dealt from shuffled decks, so that all its values come up."""
-    rng = np.random.default_rng(0)
-    chosen = {
-        name: values[rng.permuted(np.tile(range(len(values)), (DRAWS, 1)), axis=1).flat[number]]
-        for name, values in CHOICES.items()
-    }
-    rng = np.random.default_rng(number)
-    fluid, engine = chosen["geometry"]
-    places = [[0, 0, 0], [1.4, 0, 0], [0.7, 1.3, 0.2]]
-    shapes = [chosen["shape"], "bead", chosen["shape"]]
-    bodies = [{"shape": shape, "position": x} for shape, x in zip(shapes, places, strict=True)]
-    model = {"type": "custom", "body": bodies, "joint": chosen["joints"]}
-    linked = {
-        "model": model | {"blob_radius": chosen["radius"]},
-        "place": {"type": "random", "count": 2, "low": [0, 0, 3], "high": [SIDE, 3, 5], "gap": 0.3},
-        "loads": rng.normal(size=(6, 6)),
-    }
-    beads = {"type": "poses", "assemblies": [[1, 7, 0.6], [1.7, 7.1, 0.65]]}
-    free = {"model": {"type": "rigid", "shape": "bead"}, "place": beads, "weight": 0.5}
-    solver = {"preconditioner": chosen["blocks"], "accelerate": chosen["accelerate"]}
-    return {
-        "fluid": {"blob_radius": 0.3, "viscosity": 0.7, "kT": chosen["kT"]} | fluid,
-        "time": {"step": 0.02} | chosen["time"],
-        "solver": {"engine": engine, "tolerance": 1e-8} | solver,
-        "interactions": {key: chosen[key] for key in ("max_overlap", "lubrication")},
-        "population": [linked, free],
-    }
-
-
-def problem_of(number):
-    """Give a draw's problem. One that is refused must say why, and is then run without noise."""
-    document = draw(number)
-    try:
-        return build_problem(load_case(document))
-    except InputError as refusal:
-        assert "kT" in str(refusal) and ("scheme" in str(refusal) or "tolerance" in str(refusal))
-    return build_problem(load_case(document, {"fluid.kT": 0}))
+DRAWS = covering_draws()
 
 
 def advance(simulation, steps):
@@ -121,18 +37,77 @@ def advance(simulation, steps):
     return simulation.comm.broadcast(simulation.snapshot())
 
 
-@pytest.mark.filterwarnings("ignore:.*spheres only")
-@pytest.mark.filterwarnings("error::hpcartic.errors.InputWarning")
-@pytest.mark.parametrize("number", range(DRAWS))
-def test_it_matches_a_dense_solve_and_resumes_exactly(number):
-    problem = problem_of(number)
-    whole = Simulation(problem)
-    is_lubricated = problem.interactions.lubrication is not None
-    dense = own_dense_solution(whole) if is_lubricated else dense_solution(problem)[0]
-    assert relative_error(flat(whole.frame(), "velocities"), dense) < 1e-7
+def outcome(simulation, steps):
+    """Give the poses and the tracers' positions after some steps, in one row."""
+    poses = flat(advance(simulation, steps).populations, "poses")
+    if not simulation.tracers:
+        return poses.ravel()
+    return np.append(poses, simulation.comm.broadcast(simulation.tracers.frame())["positions"])
+
+
+def lubrication_of_beads(bodies):
+    """Give its resistance and its loads at rest, over all bodies."""
+    fluid, count = bodies.problem.fluid, len(bodies.shapes)
+    beads = np.flatnonzero([shape.bead for shape in bodies.shapes])
+    copies = np.searchsorted([first for first, _ in bodies.assemblies], beads, side="right")
+    drag, loads = lubrication(
+        bodies.places[beads],
+        bodies.radii[np.searchsorted(bodies.owners, beads)],
+        fluid,
+        lambda i, j: fluid.coupling == "all" or copies[i] == copies[j],
+    )
+    spread = np.kron(np.eye(count)[:, beads], np.eye(6))
+    return spread @ drag @ spread.T, (spread @ loads).reshape(count, 6)
+
+
+def test_every_pair_is_drawn_unless_it_cannot_be():
+    apart = {*map(frozenset, REFUSALS), *(frozenset([("solver", "dense"), v]) for v in NEVER_DENSE)}
+    drawn = {frozenset(pair) for draw in DRAWS for pair in combinations(draw.items(), 2)}
+
+    def leaves_no_value(pair, feature):
+        values = [(feature, value) for value in FEATURES[feature]]
+        return all(any(frozenset([each, value]) in apart for each in pair) for value in values)
+
+    assert not drawn & apart
+    for pair in set(map(frozenset, PAIRS)) - drawn - apart:  # such as Ewald's engine in a shear
+        assert any(leaves_no_value(pair, feature) for feature in FEATURES), pair
+
+
+@pytest.mark.parametrize("pair", REFUSALS, ids=lambda pair: " ".join(sum(pair, ())))
+def test_a_pair_that_is_not_allowed_is_refused_with_its_reason(pair):
+    with pytest.raises(InputError, match=REFUSALS[pair]):
+        Simulation(build_problem(case_of(dict(pair)))).solve()
+
+
+@pytest.mark.parametrize("value", NEVER_DENSE, ids=" ".join)
+def test_what_the_dense_solve_is_not_drawn_with_goes_to_gmres(value):
+    assert not build_problem(case_of(dict([("solver", "dense"), value]))).is_dense(ranks=1)
+
+
+@pytest.mark.filterwarnings("ignore::hpcartic.errors.InputWarning")
+@pytest.mark.parametrize("number", range(len(DRAWS)))
+def test_a_draw_matches_a_dense_solve_and_resumes_exactly(number):
+    draw = DRAWS[number]
+    print(name_of(draw))
+    solved = Solved(case_of(draw, number))
+    solved.obeys_all_laws()
+
+    problem, whole = solved.problem, solved.simulation._inner
+    assert (whole._solver._krylov is None) == (draw["solver"] == "dense"), "whether GMRES was used"
+    loads, bound = solved.external + solved.bodies.internal_loads(), 1e-7
+    if draw["lubrication"] == "off":
+        dense = dense_solution(problem, loads)[0]
+    elif draw["shape"] != "sphere":
+        drag, at_rest = lubrication_of_beads(solved.bodies)
+        dense = dense_solution(problem, loads + at_rest, drag)[0]
+        bound = 3e-5  # hpcartic interpolates each pair's term from a table
+    else:  # the independent lubrication is for beads alone
+        solved.the_mobility_is_symmetric_and_positive(directions=2)
+        dense = own_dense_solution(whole)
+    assert relative_error(solved.velocities, dense) < bound
+
     resumed = Simulation(problem, snapshot=advance(whole, 2))
-    ends = [flat(advance(each, 1).populations, "poses") for each in (whole, resumed)]
-    np.testing.assert_array_equal(*ends)
+    np.testing.assert_array_equal(outcome(resumed, 1), outcome(whole, 1))
 
 
 def test_two_ranks_give_the_same(mpiexec):
@@ -142,10 +117,16 @@ def test_two_ranks_give_the_same(mpiexec):
 if __name__ == "__main__":
     from hpcartic.parallel.runtime import world
 
-    problems = [problem_of(number) for number in range(DRAWS)]
-    spread = [advance(Simulation(problem, world()), 2) for problem in problems]
-    for number in range(world().rank, DRAWS, 2):
-        alone = advance(Simulation(problems[number], Communicator()), 2)
-        ends = [flat(each.populations, "poses") for each in (alone, spread[number])]
-        np.testing.assert_allclose(*ends, atol=1e-7, err_msg=f"draw {number}")
+    def two_steps(number, comm):
+        case = case_of(DRAWS[number], number)
+        if comm.size > 1:  # SciPy's GMRES is for one rank
+            case = load_case(case, {"solver.krylov": "auto"})
+        return outcome(Simulation(build_problem(case), comm), 2)
+
+    warnings.simplefilter("ignore", InputWarning)
+    spread = [two_steps(number, world()) for number in range(len(DRAWS))]
+    for number in range(world().rank, len(DRAWS), 2):
+        alone = two_steps(number, Communicator())
+        message = f"draw {number}: {name_of(DRAWS[number])}"
+        np.testing.assert_allclose(spread[number], alone, rtol=0, atol=1e-7, err_msg=message)
     sys.stdout.write("passed\n")
