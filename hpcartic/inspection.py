@@ -115,8 +115,7 @@ def _overlaps(configuration: Configuration) -> Overlaps:
     is_low = layout.domain.distances(configuration.blob_positions) < TOUCHING * layout.blobs.radii
     apart, is_whole = _count_pairs(configuration, layout.assembly_ids)
     of_other_bodies, is_all = _count_pairs(configuration, layout.body_ids)
-    low = int(np.count_nonzero(is_low))
-    return Overlaps(apart, max(of_other_bodies - apart, 0), low, is_whole and is_all)
+    return Overlaps(apart, max(of_other_bodies - apart, 0), int(is_low.sum()), is_whole and is_all)
 
 
 def _count_pairs(configuration: Configuration, owners: Indices) -> tuple[int, bool]:

@@ -31,14 +31,12 @@ class FirmRepulsion(Interaction):
     between_blobs: Flag = True
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
-        radius = configuration.layout.fluid.blob_radius
+        points, radius = configuration.blob_positions, configuration.layout.fluid.blob_radius
         core, length = (1 - self.depth) * radius, 2 * radius * self.depth / math.log(10)
         if terms.virials is None:  # the stress counts the wall's push among the applied forces
             for surface in configuration.layout.domain.repelling:
-                terms.blob_forces[...] += (self.strength / length) * surface.repulsion(
-                    configuration.blob_positions,
-                    lambda z: np.exp(-np.maximum(z - core, 0) / length),
-                )
+                pushes = surface.repulsion(points, lambda z: np.exp(-(z - core).clip(0) / length))
+                terms.blob_forces[...] += (self.strength / length) * pushes
         if self.between_blobs:
             search = near_blobs(configuration, 2 * core + CUTOFF_RANGES * length).search
             terms.blob_forces[...] += search.steric_forces(self.strength, length, 2 * core)

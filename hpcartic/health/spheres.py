@@ -39,8 +39,6 @@ class BoundingSpheres:
         moves = between[1:] - between[:-1]
         nearest = np.einsum("kpi,kpi->kp", between, between).min(axis=0)
         longest = np.einsum("kpi,kpi->kp", moves, moves).max(axis=0, initial=0.0)
-        span = (
-            positions.max((0, 1), initial=-np.inf) - positions.min((0, 1), initial=np.inf)
-        ).max()
+        span = np.ptp(positions, axis=(0, 1)).max() if positions.size else 0.0
         are_apart = (np.sqrt(nearest) - np.sqrt(longest) > self._contact).all()
         return not self._comm.any(not (are_apart and span < self._room))

@@ -258,12 +258,6 @@ class Configuration:
         """(bodies, 3, 3), from each body's frame to the laboratory's."""
         return rotations.matrices(self.poses[:, 3:])
 
-    def to_laboratory(self, per_blob: Floats) -> Floats:
-        """Take a vector for each blob from its body's frame to the laboratory's."""
-        return np.einsum(
-            "bij,bj->bi", self.rotations.take(self.layout.blobs.bodies, axis=0), per_blob
-        )
-
     @property
     def blob_offsets(self) -> Floats:
         """(blobs, 3), from each blob's tracking point to the blob."""

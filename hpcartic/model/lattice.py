@@ -15,6 +15,8 @@ from hpcartic.parallel.halo import Halo, plan_halo
 class Lattice:
     """The translations that map the fluid onto itself: along three axes, fewer or none.
 
+    Images are counted in its own vectors, so callers need not know that those lie along the axes.
+
     Attributes:
         sides: The length of each periodic axis, by its number.
         cell: (3,), the sides of the box, from a corner at the origin; infinite along open axes.

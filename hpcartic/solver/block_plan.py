@@ -110,7 +110,7 @@ def choose_blocks(
 
 def _cost_of_iteration(fluid: Fluid, assembly: Assembly, blobs: int, is_stiff: bool) -> float:
     """Estimate one copy's share of an iteration, among so many blobs in all."""
-    own, pair = len(assembly.blobs), _PAIR_COST * (2 - fluid.domain.green.is_invariant)
+    own, pair = len(assembly.blobs), _PAIR_COST * (1 if fluid.domain.green.is_invariant else 2)
     overhead = (1 + is_stiff) * _ITERATION_OVERHEAD / blobs
     if fluid.coupling == "all":
         return own * (pair * min(blobs, _PAIRS_PER_BLOB) + overhead)

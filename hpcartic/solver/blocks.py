@@ -226,10 +226,9 @@ def fresh_blocks(
     entries = _rigid_entries(arms, unknowns.gears[batch.triples[0]])
     modes[:, owners, :, np.arange(len(owners))] = entries.transpose(1, 0, 3, 2)
     factor = core.factor_blocks_single if single else core.factor_blocks_double
-    green, radii = unknowns.layout.domain.green, batch.radii(unknowns.layout)
-    factors = factor(
-        batch.positions(operator), load_slots(shapes), softness(shapes), green.kernel, radii
-    )
+    layout, loads = unknowns.layout, (load_slots(shapes), softness(shapes))
+    positions, radii = batch.positions(operator), batch.radii(layout)
+    factors = factor(positions, *loads, layout.domain.green.kernel, radii)
     return RigidBlocks(factors, modes.reshape(count, 6 * bodies, -1), drag)
 
 

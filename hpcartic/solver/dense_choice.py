@@ -36,12 +36,8 @@ def prefers_dense(
     """
     defaults = SolverSettings.model_fields
     is_tuned = any(getattr(settings, key) != defaults[key].default for key in _KEYS_OF_GMRES)
-    if (
-        is_tuned
-        or os.environ.get("PETSC_OPTIONS")
-        or not fluid.domain.green.is_dense
-        or fluid.coupling != "all"
-    ):
+    green, is_coupled = fluid.domain.green, fluid.coupling == "all"
+    if is_tuned or os.environ.get("PETSC_OPTIONS") or not (green.is_dense and is_coupled):
         return False
     loads = modes = links = blocks = 0
     iterative = _SET_UP
@@ -52,7 +48,7 @@ def prefers_dense(
         links, blocks = links + copies * own_rows, blocks + copies * (choice.whole or len(shapes))
         if choice.fresh and choice.whole and not population.assembly.is_all_beads:
             iterative += copies * _DOUBLE_COST * (size**3 / 3 + _ENTRY_COST * size**2)
-    if blocks > 1 or not (fluid.domain.green.is_invariant or choices[0].fresh):
+    if blocks > 1 or not (green.is_invariant or choices[0].fresh):
         iterative += _ITERATIONS_PER_DIGIT * -math.log10(settings.tolerance) * _ITERATION
     iterative = max(iterative, _SET_UP + _DOUBLE_COST * sum(each.stiff_cost for each in choices))
     dense = (loads + modes) ** 3 / 3 + _ENTRY_COST * loads**2 + _INVERSE_COST * modes**3

@@ -7,7 +7,6 @@ a straight line.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,10 @@ from hpcartic.model.configuration import Configuration
 from hpcartic.model.neighbours import Pairs, Spared, passing
 from hpcartic.model.rotations import cross
 from hpcartic.model.surfaces import Surface
+
+# Some balls, their distances from a surface at the start, the changes of those, and its normals.
+Approach = tuple[Indices, Floats, Floats, Floats]
+_NO_APPROACH = np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty((0, 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,25 +54,13 @@ class Paths:
         """List those whose centres come within `reach`, plus any `radii`. Collective."""
         return passing(self.end.layout, self.starts, self.moves, self.bodies, reach, spared, radii)
 
-    def near(self, surface: Surface, gaps: Floats | float) -> "Approach":
+    def near(self, surface: Surface, gaps: Floats | float) -> Approach:
         """List those that come within `gaps` of touching a solid surface."""
         heights, normals = surface.distances(self.starts), surface.normals(self.starts)
         # The tangent plane keeps a ball from leaping a convex solid; a concave one is nearer.
         rises = np.minimum(dot(normals, self.moves), surface.distances(self.ends) - heights)
         low = np.flatnonzero(heights + np.minimum(rises, 0.0) < self.radii + gaps)
-        return Approach(low, heights[low], rises[low], normals[low])
-
-
-class Approach(NamedTuple):
-    """Some balls, with their distances from a surface at the start, its change and its normal."""
-
-    balls: Indices
-    heights: Floats
-    rises: Floats
-    normals: Floats
-
-
-_NO_APPROACH = Approach(np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty((0, 3)))
+        return low, heights[low], rises[low], normals[low]
 
 
 class Contacts:

@@ -28,7 +28,7 @@ class Dynamics:
         """Add up the forces."""
         fluid = configuration.layout.fluid
         with self.solver.timers.phase("forces"):
-            fluid.flow.check(fluid.domain, configuration.time)
+            fluid.flow.check(configuration.layout.domain, configuration.time)
             terms = Terms.zeros(configuration.layout)
             for force in self.forces:
                 force(configuration, terms)

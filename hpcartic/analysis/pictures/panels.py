@@ -79,10 +79,9 @@ class Panel:
             (self.axes.axvspan, self.axes.axhspan),
             strict=True,
         ):
-            for end, bound, sign in zip(
-                self.region[axis], domain.bounds[axis], (-1, 1), strict=True
-            ):
-                if sign * (end - bound) > 0:
+            (low, high), (least, most) = self.region[axis], domain.bounds[axis]
+            for end, bound in (min(low, least), least), (max(high, most), most):
+                if end != bound:
                     span(end, bound, color="0.78", linewidth=0, zorder=2.1)
                     line(bound, color="0.25", linewidth=0.7, zorder=2.1)
             for side in (0, domain.lattice.sides[axis]) if axis in domain.lattice.sides else ():

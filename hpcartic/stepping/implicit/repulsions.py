@@ -91,12 +91,11 @@ class _Linearised:
             contacts = Contacts(paths, paths.pairs(within, law.exclusion, paths.radii))
             distances, directions = contacts.last, contacts.normals
         else:
-            surfaces = layout.domain.repelling
             gaps = -np.inf if layout.fluid.in_plane else within
-            near = [paths.near(surface, gaps) for surface in surfaces]
-            contacts = Contacts(paths, None, near)
+            near = {surface: paths.near(surface, gaps) for surface in layout.domain.repelling}
+            contacts = Contacts(paths, None, list(near.values()))
             # With a period in z, a blob that is predicted past the plane is pushed onwards there.
-            ends = [(s, paths.ends[low.balls]) for s, low in zip(surfaces, near, strict=True)]
+            ends = [(surface, paths.ends[balls]) for surface, (balls, *_) in near.items()]
             distances = np.concatenate([surface.distances(points) for surface, points in ends])
             directions = np.concatenate([surface.normals(points) for surface, points in ends])
         kept = [1.0, 1.0, not layout.fluid.in_plane]

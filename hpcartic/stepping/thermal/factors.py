@@ -80,9 +80,8 @@ class FactorPlan:
             single = choice.single and self._may_be_single
             factor = core.factor_blocks_single if single else core.factor_blocks_double
             positions = configuration.blob_positions.take(batch.blobs, axis=0) / fluid.blob_radius
-            return _Factored(
-                batch.triples, factor(positions, *loads, fluid.domain.green.kernel, radii)
-            )
+            green = configuration.layout.domain.green
+            return _Factored(batch.triples, factor(positions, *loads, green.kernel, radii))
         (shape,) = shapes
         if shape not in self._at_rest:
             positions = shape.blobs[None] / fluid.blob_radius
