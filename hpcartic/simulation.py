@@ -22,6 +22,7 @@ from hpcartic.solver.krylov import krylov_name
 from hpcartic.solver.solution import Solution, SolveReport
 from hpcartic.solver.solve import solve
 from hpcartic.solver.solver import Solver
+from hpcartic.solver.system import System
 from hpcartic.solver.unknowns import load_slots
 from hpcartic.stepping.correction import LinksStayOpen
 from hpcartic.stepping.dynamics import Dynamics
@@ -230,6 +231,10 @@ class Simulation:
         loads = self._solved().blob_loads()
         engine = self._solver.mobility.at(self._state.configuration)
         return engine.flow(loads, targets) + self.problem.fluid.flow.at(targets, self.time)
+
+    def system(self) -> System:
+        """Set up the linear system of the present state, for any right-hand side."""
+        return self._dynamics.system(self._hooks.for_frame(self._state).configuration)
 
     def imbalance(self) -> float:
         """Give the busiest rank's counted work in a mobility product over the mean."""

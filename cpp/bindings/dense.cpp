@@ -1,6 +1,8 @@
 // The direct solve of a small system.
 #include <nanobind/stl/tuple.h>
 
+#include <any>
+
 #include "bindings/solver.hpp"
 #include "solver/dense_system.hpp"
 
@@ -9,12 +11,16 @@ namespace {
 
 using Numbers = Input<double, -1>;
 
-std::tuple<double, int, bool> solve(
-    Input<double, -1, -1, 3> positions, bool wall, Radii radii, Input<std::int64_t, -1> slots,
-    Numbers softness, Points arms, Input<std::int64_t, -1> owners, Numbers gears,
-    std::int64_t bodies, std::optional<Input<double, -1, 6, 6>> drag,
-    Input<double, -1, 2, 6> jacobian, Input<std::int64_t, -1, 2> row_bodies, Numbers compliance,
-    double floor, Numbers rhs, double tolerance, Output<double, -1> solution) {
+struct Factors {
+  std::any arrays;  // that the factors point into, which may be copies of the caller's
+  std::unique_ptr<solver::DenseFactors> dense;
+};
+
+void make_factors(Factors* self, Input<double, -1, -1, 3> positions, bool wall, Radii radii,
+                  Input<std::int64_t, -1> slots, Numbers softness, Points arms,
+                  Input<std::int64_t, -1> owners, Numbers gears, std::int64_t bodies,
+                  std::optional<Input<double, -1, 6, 6>> drag, Input<double, -1, 2, 6> jacobian,
+                  Input<std::int64_t, -1, 2> row_bodies, Numbers compliance, double floor) {
   require(rows(positions) == 1, "the blobs must be one block");
   const auto blobs = blob_blocks(positions, wall, radii);
   const solver::DenseSystem system{blobs,
@@ -29,22 +35,33 @@ std::tuple<double, int, bool> solve(
   require_shape(arms, "arms", {rows(slots), 3});
   if (drag) require_shape(*drag, "drag", {bodies, 6, 6});
   require_shape(compliance, "compliance", {rows(jacobian)});
-  require_shape(rhs, "rhs", {system.size()});
-  require_shape(solution, "solution", {system.size()});
-  require(is_positive(floor) && is_positive(tolerance), "floor and tolerance must be positive");
+  require(is_positive(floor), "floor must be positive");
   const solver::Lapack routines(scipy_routine);
-  const auto report = without_gil([&] {
-    return solver::solve_dense(routines, system, rhs.data(), tolerance, solution.data());
-  });
+  auto dense =
+      without_gil([&] { return std::make_unique<solver::DenseFactors>(routines, system); });
+  new (self) Factors{std::tuple(positions, radii, slots, softness, arms, owners, gears, drag,
+                                jacobian, row_bodies, compliance),
+                     std::move(dense)};
+}
+
+std::tuple<double, int, bool> solve(const Factors& self, Numbers rhs, double tolerance,
+                                    Output<double, -1> solution) {
+  require_shape(rhs, "rhs", {self.dense->size()});
+  require_shape(solution, "solution", {self.dense->size()});
+  require(is_positive(tolerance), "tolerance must be positive");
+  const auto report =
+      without_gil([&] { return self.dense->solve(rhs.data(), tolerance, solution.data()); });
   return {report.residual, report.passes, report.dropped_rows};
 }
 
 }  // namespace
 
 void bind_dense(nb::module_ m) {
-  m.def("solve", &solve, "positions"_a, "wall"_a, "radii"_a.none(), "slots"_a, "softness"_a,
-        "arms"_a, "owners"_a, "gears"_a, "bodies"_a, "drag"_a.none(), "jacobian"_a, "row_bodies"_a,
-        "compliance"_a, "floor"_a, "rhs"_a, "tolerance"_a, "solution"_a.noconvert());
+  nb::class_<Factors>(m, "Factors")
+      .def("__init__", &make_factors, "positions"_a, "wall"_a, "radii"_a.none(), "slots"_a,
+           "softness"_a, "arms"_a, "owners"_a, "gears"_a, "bodies"_a, "drag"_a.none(), "jacobian"_a,
+           "row_bodies"_a, "compliance"_a, "floor"_a)
+      .def("solve", &solve, "rhs"_a, "tolerance"_a, "solution"_a.noconvert());
 }
 
 }  // namespace hpcartic::bindings

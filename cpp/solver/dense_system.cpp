@@ -76,8 +76,31 @@ class PairSums {
   Numbers weights_;  // of each slot: the damping near the wall, and a torque's unit
 };
 
+// Gives A x, with its part M lambda known.
+Numbers image(const DenseSystem& system, const double* x, const Numbers& flow) {
+  const std::int64_t loads = std::ssize(flow), modes = 6 * system.bodies;
+  const double *velocities = x + loads, *multipliers = velocities + modes;
+  Numbers result(system.size());
+  double *slip = result.data(), *balance = slip + loads, *rates = balance + modes;
+  const auto triples = [](const double* numbers) { return reinterpret_cast<const Vec3*>(numbers); };
+
+  multiply(system.rigid, triples(velocities), reinterpret_cast<Vec3*>(slip));
+  for (std::int64_t i = 0; i < loads; ++i) slip[i] = flow[i] - slip[i];
+  if (system.drag) multiply_each(system.drag, system.bodies, 6, 6, velocities, balance);
+  add_transposed(system.rigid, triples(x), reinterpret_cast<Vec3*>(balance));
+  std::transform(balance, rates, balance, std::negate());
+  add_transposed(system.links, multipliers, balance);
+  multiply(system.links, velocities, rates);
+  for (std::int64_t i = 0; i < system.links.count; ++i) {
+    rates[i] += system.compliance[i] * multipliers[i];
+  }
+  return result;
+}
+
+}  // namespace
+
 // The block elimination of the system, which is exact but for the rounding of L.
-class Elimination {
+class DenseFactors::Elimination {
  public:
   Elimination(const Lapack& lapack, const DenseSystem& system)
       : system_(system),
@@ -194,50 +217,30 @@ class Elimination {
   std::vector<std::int64_t> order_;
 };
 
-// Gives A x, with its part M lambda known.
-Numbers image(const DenseSystem& system, const double* x, const Numbers& flow) {
-  const std::int64_t loads = std::ssize(flow), modes = 6 * system.bodies;
-  const double *velocities = x + loads, *multipliers = velocities + modes;
-  Numbers result(system.size());
-  double *slip = result.data(), *balance = slip + loads, *rates = balance + modes;
-  const auto triples = [](const double* numbers) { return reinterpret_cast<const Vec3*>(numbers); };
+DenseFactors::DenseFactors(const Lapack& lapack, const DenseSystem& system)
+    : system_(system), elimination_(std::make_unique<Elimination>(lapack, system_)) {}
 
-  multiply(system.rigid, triples(velocities), reinterpret_cast<Vec3*>(slip));
-  for (std::int64_t i = 0; i < loads; ++i) slip[i] = flow[i] - slip[i];
-  if (system.drag) multiply_each(system.drag, system.bodies, 6, 6, velocities, balance);
-  add_transposed(system.rigid, triples(x), reinterpret_cast<Vec3*>(balance));
-  std::transform(balance, rates, balance, std::negate());
-  add_transposed(system.links, multipliers, balance);
-  multiply(system.links, velocities, rates);
-  for (std::int64_t i = 0; i < system.links.count; ++i) {
-    rates[i] += system.compliance[i] * multipliers[i];
-  }
-  return result;
-}
+DenseFactors::~DenseFactors() = default;
 
-}  // namespace
-
-DenseReport solve_dense(const Lapack& lapack, const DenseSystem& system, const double* rhs,
-                        double tolerance, double* solution) {
-  const std::int64_t size = system.size(), first_row = size - system.links.count;
+DenseReport DenseFactors::solve(const double* rhs, double tolerance, double* solution) const {
+  const std::int64_t size = system_.size(), first_row = size - system_.links.count;
   const std::span<double> x(solution, size);
   std::ranges::fill(x, 0.0);
-  const Elimination elimination(lapack, system);
-  if (!elimination.is_regular()) return {HUGE_VAL, 0, false};
+  if (!elimination_->is_regular()) return {HUGE_VAL, 0, false};
 
-  Numbers residual(size), flow(3 * system.rigid.count);
+  Numbers residual(size), flow(3 * system_.rigid.count);
   const auto residual_norm = [&] {
-    const Numbers product = image(system, solution, flow);
+    const Numbers product = image(system_, solution, flow);
     for (std::int64_t i = 0; i < size; ++i) {
-      residual[i] = i < first_row || elimination.keeps(i - first_row) ? rhs[i] - product[i] : 0;
+      residual[i] = i < first_row || elimination_->keeps(i - first_row) ? rhs[i] - product[i] : 0;
     }
     return norm(residual);
   };
   const double rhs_norm = residual_norm();
-  DenseReport report{0, 0, elimination.dropped_rows()};
-  PairSums mobility(system);
+  DenseReport report{0, 0, elimination_->dropped_rows()};
+  PairSums mobility(system_);
   for (double before = rhs_norm; before != 0;) {
-    elimination.add_solution(residual.data(), solution);
+    elimination_->add_solution(residual.data(), solution);
     mobility.multiply(solution, flow.data());
     const double after = residual_norm(), noise = kRoundOff * (rhs_norm + norm(x));
     report.residual = after / std::min(rhs_norm, std::max(norm(flow), noise / tolerance));

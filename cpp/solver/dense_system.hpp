@@ -8,6 +8,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <span>
 
 #include "solver/blocks.hpp"
@@ -38,8 +39,22 @@ struct DenseReport {
   bool dropped_rows;
 };
 
-// Solves to round-off. A flow below what `tolerance` can resolve does not count as the scale.
-DenseReport solve_dense(const Lapack& lapack, const DenseSystem& system, const double* rhs,
-                        double tolerance, double* solution);
+// The factors of one system, for any number of right-hand sides. Its arrays must outlive them.
+class DenseFactors {
+ public:
+  DenseFactors(const Lapack& lapack, const DenseSystem& system);
+  ~DenseFactors();
+
+  std::int64_t size() const { return system_.size(); }
+
+  // Solves to round-off. A flow below what `tolerance` can resolve does not count as the scale.
+  DenseReport solve(const double* rhs, double tolerance, double* solution) const;
+
+ private:
+  class Elimination;
+
+  DenseSystem system_;
+  std::unique_ptr<const Elimination> elimination_;
+};
 
 }  // namespace hpcartic::solver

@@ -1,7 +1,6 @@
 """RigidMultiblobsWall's static schemes: mobility, resistance and body_mobility."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,24 +11,25 @@ from hpcartic.io.case import Case
 from hpcartic.io.legacy.output import named, static_paths
 from hpcartic.io.legacy.static import Grid, cell_centres, write_rows, write_velocity_field
 from hpcartic.messages import warn
-from hpcartic.problem import Problem
 from hpcartic.run.protection import check_not_input
 from hpcartic.run.provenance import provenance_of
 from hpcartic.simulation import Simulation
+from hpcartic.solver.solve import solve
+from hpcartic.solver.system import System
 
 
 def solve_static(simulation: Simulation, case: Case, prefix: Path) -> None:
     """Solve the case's `legacy.problem`, and write its files from the root. Collective."""
     assert case.legacy is not None
     comm, problem, grid = simulation.comm, case.legacy.problem, case.legacy.plot_velocity_field
-    frame = simulation.frame() or []
     tables = {}
     if problem == "body_mobility":
-        tables["body_mobility.dat"] = _body_mobility(simulation, _by_body(frame, "velocities"))
+        tables["body_mobility.dat"] = _body_mobility(simulation.system())
     else:
+        frame = simulation.frame() or []
         tables["force.dat"] = _by_body(frame, "forces")
-    if problem == "mobility":
-        tables["velocity.dat"] = _by_body(frame, "velocities")
+        if problem == "mobility":
+            tables["velocity.dat"] = _by_body(frame, "velocities")
     flow = None if grid is None else _flow_on(grid, simulation)
     with comm.together():
         if comm.is_root:
@@ -63,27 +63,17 @@ def _by_body(frame: Sequence[Mapping[str, Floats]], name: str) -> Floats:
     return np.concatenate([np.empty((0, 6)), *(each[name].reshape(-1, 6) for each in frame)])
 
 
-def _body_mobility(simulation: Simulation, unloaded: Floats) -> Floats:
-    """Give the root the matrix whose columns are the velocities that unit loads add."""
-    problem = simulation.problem
-    bodies = sum(each.body_count for each in problem.populations)
-    matrix = np.empty((unloaded.size, 6 * bodies))
-    for column in range(6 * bodies):
-        unit = np.eye(1, 6 * bodies, column).reshape(bodies, 6)
-        frame = Simulation(_loaded(problem, unit), simulation.comm).frame() or []
-        matrix[:, column] = (_by_body(frame, "velocities") - unloaded).ravel()
-    return matrix
-
-
-def _loaded(problem: Problem, loads: Floats) -> Problem:
-    populations, first = [], 0
-    for population in problem.populations:
-        copies, bodies = population.poses.shape[:2]
-        own = loads[first : first + copies * bodies].reshape(copies, bodies, 6)
-        first += copies * bodies
-        given = 0.0 if population.loads is None else population.loads
-        populations.append(replace(population, loads=own + given))
-    return replace(problem, populations=tuple(populations))
+def _body_mobility(system: System) -> Floats:
+    """Give the root the matrix N, whose columns are the velocities under unit loads."""
+    layout, comm = system.configuration.layout, system.solver.comm
+    rows, size = 6 * layout.body_ids[:, None] + np.arange(6), 6 * int(comm.sum(layout.body_count))
+    acts = np.array([1.0, 1, 0, 1, 1, 0]) if layout.fluid.in_plane else 1.0
+    driven = solve(system, np.zeros_like(system.rhs)).velocities
+    own = np.empty((rows.size, size))
+    for column in range(size):
+        solution = solve(system, system.operator.loads_alone(acts * (rows == column)))
+        own[:, column] = (solution.velocities - driven).ravel()
+    return comm.gather(own)[np.argsort(comm.gather(rows.ravel()))]
 
 
 def _flow_on(grid: Grid, simulation: Simulation) -> Floats:

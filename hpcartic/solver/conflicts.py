@@ -5,20 +5,18 @@ import numpy as np
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
 from hpcartic.solver.links import name_conflict, noise_level
-from hpcartic.solver.system import System
+from hpcartic.solver.operator import Operator
 
 _ROUND_OFF = 1e-12
 
 
-def refuse_conflicts(system: System, rhs: Floats, vector: Floats) -> None:
-    """Raise `InputError` if an answer of the preconditioner misses rows that it left out."""
-    if system.solver.settings.preconditioner == "none":
-        return
-    configuration, velocities = system.configuration, system.unknowns.split(vector)[1]
-    _, loads, asked = system.unknowns.split(rhs)
-    unmet = np.abs(system.operator.link_rates(velocities) - asked)
-    parts = configuration.layout.groups, system.operator.rows, configuration.linearisations
-    with system.solver.comm.together():
+def refuse_conflicts(operator: Operator, rhs: Floats, vector: Floats) -> None:
+    """Raise `InputError` if an answer misses the rows that its factors left out."""
+    configuration, velocities = operator.configuration, operator.unknowns.split(vector)[1]
+    _, loads, asked = operator.unknowns.split(rhs)
+    unmet = np.abs(operator.link_rates(velocities) - asked)
+    parts = configuration.layout.groups, operator.rows, configuration.linearisations
+    with configuration.layout.comm.together():
         for group, rows, state in zip(*parts, strict=True):
             links = slice(len(group.constraints))
             if not (rates := rows.of(asked)[:, links]).any():

@@ -10,7 +10,7 @@ from hpcartic.arrays import Floats
 from hpcartic.errors import StepTooLong
 from hpcartic.solver.blob_mobility import BlobMobility
 from hpcartic.solver.gmres import RESTART
-from hpcartic.solver.system import NEAR_FIELD_SHARE, System
+from hpcartic.solver.preconditioned import NEAR_FIELD_SHARE, PreconditionedSystem
 
 # Loads count towards the scale of the residual up to this many times the flow that they drive.
 # Where they exceed even that as many times again, the flow alone counts.
@@ -51,7 +51,7 @@ class Iteration:
         products: How many products with M were taken.
     """
 
-    def __init__(self, system: System, rhs: Floats) -> None:
+    def __init__(self, system: PreconditionedSystem, rhs: Floats) -> None:
         self.system, self.rhs = system, rhs.copy()
         self.tolerance = system.solver.settings.tolerance
         system.unknowns.split(self.rhs)[2][:] *= system.kept
@@ -154,4 +154,5 @@ class Iteration:
         if size == 0.0:
             return np.zeros_like(loads)
         self.products += 1
-        return self.system.mobility(loads, tolerance, engine, norm)
+        system, engine = self.system, engine or self.system.solver.mobility
+        return engine.multiply(system.unknowns, system.configuration, loads, tolerance, norm)

@@ -67,6 +67,23 @@ class Operator:
         self.unknowns.split(rhs)[1][:] = -body_loads / self.unknowns.load_units
         return rhs
 
+    def image(
+        self, vector: Floats, flow: Floats, kept: Floats | float, compliance: Floats
+    ) -> Floats:
+        """Multiply by the matrix with last rows [0, kept C, compliance], given M lambda.
+
+        It is collective if the drag has pairs.
+        """
+        loads, velocities, multipliers = self.unknowns.split(vector)
+        image = np.empty_like(vector)
+        slip, balance, rates = self.unknowns.split(image)
+        np.subtract(flow, self.rigid_motion(velocities), out=slip)
+        np.subtract(self.link_forces(multipliers), self.resultants(loads), out=balance)
+        if self.drag:
+            balance -= self.drag.multiply(velocities)
+        rates[:] = kept * self.link_rates(velocities) + compliance * multipliers
+        return image
+
     def blob_flow(self, vector: Floats, rhs: Floats) -> Floats:
         """Give M lambda without a product, for a vector that meets the first rows."""
         return self.rigid_motion(self.unknowns.split(vector)[1]) + self.unknowns.split(rhs)[0]

@@ -33,7 +33,7 @@ class Solver:
 
     Args:
         choices: The preconditioner's blocks for each population.
-        is_dense: Whether a system goes to the dense solve first. GMRES then starts only if needed.
+        is_dense: Whether a system gets dense factors first. GMRES then starts only if needed.
         mobility_term: What M has besides the blobs' mobility. The preconditioner leaves it out.
     """
 

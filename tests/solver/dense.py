@@ -127,9 +127,10 @@ def own_dense_solution(simulation):
     """Give the velocities from the product's own matrix, for terms that the one above lacks."""
     system = simulation._dynamics.system(simulation._state.configuration)
     unknowns, configuration = system.unknowns, system.configuration
-    multiply = system.solver.mobility.multiply
+    multiply, operator = system.solver.mobility.multiply, system.operator
+    compliance = operator.compliance
     images = [
-        system.image(x, multiply(unknowns, configuration, unknowns.split(x)[0]))
+        operator.image(x, multiply(unknowns, configuration, unknowns.split(x)[0]), 1, compliance)
         for x in np.eye(len(system.rhs))
     ]
     solution = np.linalg.lstsq(np.transpose(images), system.rhs, rcond=1e-12)[0]

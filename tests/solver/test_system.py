@@ -2,16 +2,19 @@
 
 import sys
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
+from hpcartic import _core
 from hpcartic.forces.terms import Drag, Partners, Rows
-from hpcartic.model.assembly import Link
+from hpcartic.model.assembly import Drive, Link
 from hpcartic.model.neighbours import near_bodies
 from hpcartic.model.population import Population
 from hpcartic.model.rotations import rotate
 from hpcartic.parallel.communicator import Communicator
+from hpcartic.run.static import _body_mobility
 from hpcartic.simulation import Simulation
 from hpcartic.solver.solve import solve
 from tests import systems
@@ -47,15 +50,39 @@ def test_the_shortcuts_give_the_plain_result(jolted):
     assert relative_error(fast, plain) < 2e-6
 
 
-def test_one_system_solves_any_right_hand_side():
-    case = problem(scattered(systems.chain([TETRAHEDRON, BEAD, ROD]), [[0, 0, 0], [0, 2, 0]]))
-    simulation = Simulation(case)
-    system = simulation._dynamics.system(simulation._state.configuration)
+def spy_on_factorisations(monkeypatch):
+    """Count the core's factorisations of the whole system, and of its diagonal blocks."""
+    spies = []
+    for module, name in (_core.dense, "Factors"), (_core.solver, "factor_blocks_double"):
+        spies.append(Mock(wraps=getattr(module, name)))
+        monkeypatch.setattr(module, name, spies[-1])
+    return spies
+
+
+@pytest.mark.parametrize("engine", ["auto", "direct"], ids=["dense", "iterative"])
+def test_one_factorisation_solves_any_right_hand_side(engine, monkeypatch):
+    chains = scattered(systems.chain([TETRAHEDRON, BEAD, ROD]), [[0, 0, 4], [0, 2, 4]])
+    case = problem(chains, fluid=water(wall=True), engine=engine)
+    simulation, spies = Simulation(case), spy_on_factorisations(monkeypatch)
+    system = simulation.system()
     for seed in (1, 2):
         loads = np.random.default_rng(seed).normal(size=(2, 3, 6))
         found = solve(system, system.operator.loads_alone(loads.reshape(-1, 6))).velocities
-        loaded = replace(case, populations=(replace(case.populations[0], loads=loads),))
+        loaded = replace(case, populations=(replace(chains, loads=loads),))
         assert relative_error(found, dense_solution(loaded)[0]) < 1e-10
+    assert [spy.call_count for spy in spies] == ([1, 0] if engine == "auto" else [0, 1])
+
+
+@pytest.mark.parametrize("engine", ["auto", "direct"], ids=["dense", "iterative"])
+def test_the_matrix_of_body_mobility_takes_one_factorisation(engine, monkeypatch):
+    pair = scattered(systems.chain([TETRAHEDRON, BEAD]), [[0, 0, 4]])
+    towed = replace(pair, assembly=replace(pair.assembly, drives=(Drive(1, (0.3, *[None] * 5)),)))
+    free = dense_mobility(problem(pair, fluid=water(wall=True)))[0]
+    simulation = Simulation(problem(towed, fluid=water(wall=True), engine=engine))
+    spies = spy_on_factorisations(monkeypatch)
+    found = _body_mobility(simulation.system())
+    assert relative_error(found, free - np.outer(free[6], free[6]) / free[6, 6]) < 1e-10
+    assert sum(spy.call_count for spy in spies) == 1
 
 
 @pytest.mark.parametrize("share", [1.0, 0.3])

@@ -69,10 +69,13 @@ def _thermal_flow(step: Step, kick: Kick, system: System, terms: Terms) -> Float
 
 def _image(system: System, vector: Floats) -> Floats:
     """Multiply by the matrix, with its redundant rows as a right-hand side has them."""
-    operator, (loads, velocities, multipliers) = system.operator, system.unknowns.split(vector)
-    image = system.image(vector, system.mobility(loads))
-    rates = operator.link_rates(velocities) + operator.compliance * multipliers
+    operator, unknowns = system.operator, system.unknowns
+    flow = system.solver.mobility.multiply(
+        unknowns, system.configuration, unknowns.split(vector)[0]
+    )
+    image = operator.image(vector, flow, 1.0, operator.compliance)
+    rates = unknowns.split(image)[2]
     # Round-off must not ask a body that is held for a motion, which would count as a conflict.
     floor = _ROUND_OFF * system.solver.comm.max(np.abs(vector).max(initial=0.0))
-    system.unknowns.split(image)[2][:] = np.where(np.abs(rates) > floor, rates, 0.0)
+    rates[np.abs(rates) <= floor] = 0.0
     return image
