@@ -31,7 +31,7 @@ from hpcartic.parallel.communicator import Communicator
 from hpcartic.simulation import Simulation
 from hpcartic.snapshot import Snapshot
 from hpcartic.solver.solver import Solver
-from hpcartic.stepping.thermal.flow import ThermalFlow
+from hpcartic.stepping.thermal.bath import HeatBath
 from hpcartic.stepping.thermal.noise import Noise
 from hpcartic.timers import Timers
 
@@ -237,9 +237,9 @@ def _time_root(poses: Floats, fluid: dict[str, object], tolerance: float) -> str
         distribute(start, problem, comm).configuration,
         problem.block_choices(1, for_root=True),
     )
-    flow = ThermalFlow(Solver(problem.fluid, problem.solver, choices, comm, Timers()), choices)
+    bath = HeatBath(Solver(problem.fluid, problem.solver, choices, comm, Timers()), choices, 1)
     began = time.process_time()
-    iterations = flow.draw(configuration, Noise(seed=1, step=0))[1]
+    iterations = bath.thermal_flow(configuration, Noise(seed=1, step=0))[1]
     return f"{iterations} ({time.process_time() - began:.2g} s)"
 
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from hpcartic.arrays import Floats
+from hpcartic.arrays import Floats, Indices
 from hpcartic.model.domain import GreensFunction
+
+WhiteNoise = Callable[[Indices, int], Floats]  # (items, columns), the same on any ranks
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,17 @@ class Engine(Protocol):
         """Give each blob's share of a product's cost, (n,), counted in pair interactions."""
 
 
+class PositiveSplit(NamedTuple):
+    """M = A + B with A, B >= 0, as products with A and one draw of noise of covariance B."""
+
+    multiply: Callable[[Floats, float], Floats]
+    noise: Floats
+
+
+# Gives a split from the blobs' positions, white noise, and the width of their loads. Collective.
+Splitter = Callable[[Floats, WhiteNoise, int], PositiveSplit]
+
+
 @dataclass(frozen=True)
 class Offer:
     """What an engine can do, and at what cost. Each is listed in `registry.OFFERS`.
@@ -83,6 +96,8 @@ class Offer:
         options: The keywords that `create` takes besides, which come from `Mobility`.
         torque_cost: How many times longer a product takes with torques.
         takes_norm: Whether `apply` takes as `norm` what is expected of the velocities.
+        splitter: If the engine has a positive split of equal blobs, makes it in the caller's units,
+            from their radius, the viscosity, periods, a tolerance, their number and the ranks.
     """
 
     name: str
@@ -94,3 +109,4 @@ class Offer:
     options: tuple[str, ...] = ()
     torque_cost: float = 1.7
     takes_norm: bool = False
+    splitter: Callable[..., Splitter] | None = None

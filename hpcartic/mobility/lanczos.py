@@ -3,6 +3,8 @@
 With a preconditioner P = L L^T (Chow and Saad, 2014) it gives L (L^-1 M L^-T)^(1/2) W, whose
 covariance is M for white noise W. That equals (M P^-1)^(1/2) L W, and M P^-1 is symmetric in the
 inner product x . P^-1 y, so L itself is needed only once.
+
+With a positive split M = A + B it takes the root of A alone, and adds the split's noise for B.
 """
 
 from collections.abc import Callable, Iterable
@@ -11,6 +13,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.errors import RunError
+from hpcartic.mobility.engine import PositiveSplit
 from hpcartic.parallel.communicator import Communicator
 
 # A late basis vector has a small weight in the root, so its product may be that much less accurate.
@@ -26,6 +29,7 @@ def apply_root(
     max_iterations: int,
     comm: Communicator,
     precondition: Callable[[Floats], Floats] = lambda vector: vector,
+    split: PositiveSplit | None = None,
 ) -> tuple[Floats, int]:
     """Give (M P^-1)^(1/2) times a vector, and the number of products that it took. Collective.
 
@@ -34,6 +38,7 @@ def apply_root(
         tolerance: The relative error of the result, in the norm of P^-1.
         precondition: Multiplies by P^-1.
     """
+    multiply, rest = split or (multiply, 0.0)
 
     def dot(first: Floats, second: Floats) -> float:
         return float(comm.sum(np.vdot(first, second)))
@@ -41,7 +46,7 @@ def apply_root(
     dual = precondition(vector)
     length = np.sqrt(dot(vector, dual))
     if length == 0.0:
-        return np.zeros_like(vector), 0
+        return np.zeros_like(vector) + rest, 0
     basis, dual = [vector / length], dual / length
     diagonal: list[float] = []
     beside: list[float] = []
@@ -70,7 +75,7 @@ def apply_root(
         weights, change = _weights(np.array(diagonal), np.array(beside))
         changes.append(change)
         if _error(changes) <= tolerance:
-            return _combine(length * weights, basis), products
+            return _combine(length * weights, basis) + rest, products
         dual = dual / beside[-1]
     raise RunError(
         f"the square root of the mobility did not converge in {len(diagonal)} iterations. Look "

@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 from hpcartic.arrays import Floats, scale_columns
 from hpcartic.errors import InputError, InputWarning
 from hpcartic.mobility import arguments
-from hpcartic.mobility.engine import Engine, Geometry, Offer
+from hpcartic.mobility.engine import Engine, Geometry, Offer, PositiveSplit, Splitter, WhiteNoise
+from hpcartic.mobility.lanczos import apply_root
 from hpcartic.mobility.registry import suitable_offers
-from hpcartic.mobility.square_root import SquareRoot
 from hpcartic.model.domain import GreensFunction
 from hpcartic.parallel.runtime import avoid_oversubscription, one_blas_thread
+from hpcartic.random import Purpose, Stream
 
 _WIDEST_RADII = 1e6
+_MOST_LANCZOS_ITERATIONS = 1000
 # BLAS starts no threads for so few, and holding them back would cost a good part of a product.
 _MOST_BLOBS_OF_SERIAL_BLAS = 1000
 
@@ -69,7 +71,7 @@ class Mobility:
         self._positions: Floats | None = None
         self._radii: Floats | None = None
         self._total = 0
-        self._root: SquareRoot | None = None
+        self._splitters: dict[tuple[float, int], Splitter] = {}
         self._settle_for_what_is_reachable()
         if self._offers[0].options:
             self._create(self._offers[0])  # only the engine can check them
@@ -132,16 +134,31 @@ class Mobility:
         """
         with self._comm.together():
             checked = arguments.rows("noise", noise, (3, 6), len(self._placed_positions()))
-            seed = None if seed is None else arguments.seed(seed)
-        if self._root is None:
-            fluid = self._radius, self._viscosity, self._green.period
-            self._root = SquareRoot(*fluid, self._tolerance, self._comm)
+            number = 0 if seed is None else arguments.seed(seed)
+        count, width = checked.shape
+        torques, forces_alone = self._comm.max([int(width == 6), int(width == 3 and count > 0)])
+        if torques and forces_alone:
+            raise InputError("noise must have the same number of columns on all ranks")
+        width = 6 if torques else 3  # also on a rank with no blobs
+        radii = self._radius if self._radii is None else self._radii[:, None] * self._length
+        units = np.where(np.arange(width) < 3, 1.0, 1 / radii)  # of spins, against velocities
+        waves = Stream(int(self._comm.max(number)), Purpose.THERMAL_WAVES, 0).normal
         with self._without_blas_threads():
-            if self._radii is not None:
-                return self._root.whole(self.apply, checked, self._radii * self._length)
-            if seed is None or self.engine != "ewald":
-                return self._root.whole(self.apply, checked)
-            return self._root.split(self._placed_positions() * self._length, checked, seed)
+            split = None if seed is None else self._split(self._tolerance, waves, width)
+            start = checked.reshape(count, width) * units
+            limits = self._tolerance, _MOST_LANCZOS_ITERATIONS
+            return apply_root(
+                self.apply, start, *limits, self._comm, lambda u: u / units**2, split
+            )[0]
+
+    def _split(self, tolerance: float, waves: WhiteNoise, width: int) -> PositiveSplit | None:
+        """Give the engine's positive split at the present positions, if it offers one."""
+        if (splitter := self._cheapest().splitter) is None or self._radii is not None:
+            return None  # with unequal radii the short-range part need not be positive
+        if (key := (tolerance, self._total)) not in self._splitters:
+            fluid = self._radius, self._viscosity, self._green.period
+            self._splitters = {key: splitter(*fluid, *key, self._comm)}
+        return self._splitters[key](self._placed_positions() * self._length, waves, width)
 
     def flow(self, loads: ArrayLike, targets: ArrayLike, target_radius: float = 0.0) -> Floats:
         """Give the velocity and the spin (half the vorticity), (m, 6), at this rank's targets.

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from hpcartic.arrays import Floats
 from hpcartic.forces.terms import MobilityTerm
+from hpcartic.mobility.engine import PositiveSplit, WhiteNoise
 from hpcartic.mobility.mobility import Mobility
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.fluid import Fluid
@@ -23,6 +24,8 @@ class GuidedMobility(Mobility):
         Where flows cancel this saves the FMM a second pass. The tolerance holds whatever it is.
         """
         return self._apply(loads, tolerance, norm)
+
+    positive_split = Mobility._split
 
 
 class BlobMobility:
@@ -97,11 +100,30 @@ class BlobMobility:
             velocities = self._apply(configuration, per_blob, max(tolerance, self.tolerance), norm)
             if self.term is not None:
                 velocities[:, :3] += self.term(configuration, per_blob[:, :3])
-            flow = unknowns.from_engine(velocities)
-        return flow if unknowns.softness is None else flow + unknowns.softness[:, None] * loads
+            return _scaled_flow(unknowns, velocities, loads)
+
+    def positive_split(
+        self, unknowns: Unknowns, configuration: Configuration, tolerance: float, waves: WhiteNoise
+    ) -> PositiveSplit | None:
+        """Give the engine's split of M, unless it has none or its parts need not be positive."""
+        if self.term is not None or configuration.layout.unequal_radii is not None:
+            return None
+        self.prepare(configuration)
+        split = self.engine.positive_split(tolerance, waves, 6 if unknowns.with_torques else 3)
+        return split and PositiveSplit(
+            lambda x, error: _scaled_flow(
+                unknowns, split.multiply(unknowns.to_engine(x), error), x
+            ),
+            math.sqrt(unknowns.force_unit) * unknowns.from_engine(split.noise),
+        )
 
     def _apply(
         self, configuration: Configuration, loads: Floats, tolerance: float, norm: float
     ) -> Floats:
         """Do as `Mobility.apply`, at the configuration that was prepared."""
         return self.engine.apply_expecting(loads, tolerance, norm)
+
+
+def _scaled_flow(unknowns: Unknowns, velocities: Floats, loads: Floats) -> Floats:
+    flow = unknowns.from_engine(velocities)
+    return flow if unknowns.softness is None else flow + unknowns.softness[:, None] * loads

@@ -64,10 +64,10 @@ class Unknowns:
             size = len(load_slots(group.assembly.shapes))
             self.triples.append(first + np.arange(len(group) * size).reshape(len(group), size))
             first += len(group) * size
-        self._with_torques = any(s.torque_share for g in layout.groups for s in g.assembly.shapes)
+        self.with_torques = any(s.torque_share for g in layout.groups for s in g.assembly.shapes)
         self._has_gaps = self.triple_count < 2 * len(blobs)  # some blobs carry no torque
         self.speed_scales = np.repeat([1.0, fluid.blob_radius], 3)
-        if self._with_torques and layout.unequal_radii is not None:
+        if self.with_torques and layout.unequal_radii is not None:
             self.speed_scales = np.where(np.arange(6) < 3, 1.0, blobs.radii[:, None])
 
     @cached_property
@@ -85,7 +85,7 @@ class Unknowns:
 
     def to_engine(self, triples: Floats) -> Floats:
         """Turn scaled blob loads into what `Mobility.apply` takes."""
-        if not self._with_torques:
+        if not self.with_torques:
             return triples * self.force_unit
         if self._has_gaps:
             with_gaps = np.zeros((2 * len(self.layout.blobs), 3))
@@ -95,7 +95,7 @@ class Unknowns:
 
     def from_engine(self, velocities: Floats) -> Floats:
         """Turn the blobs' velocities, and their spins if any has a torque, into scaled triples."""
-        if not self._with_torques:
+        if not self.with_torques:
             return velocities[:, :3]
         triples = scale_columns(velocities, self.speed_scales).reshape(-1, 3)
         return triples.take(self.slots, axis=0) if self._has_gaps else triples

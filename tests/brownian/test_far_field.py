@@ -15,7 +15,6 @@ from scipy.spatial.transform import Rotation
 from hpcartic.io.case import build_problem, case_from_document
 from hpcartic.mobility.fmm.product import Product
 from hpcartic.stepping.thermal.bath import HeatBath
-from hpcartic.stepping.thermal.flow import ThermalFlow
 from hpcartic.stepping.thermal.noise import Noise
 from tests.brownian.exact import KT, RADIUS, VISCOSITY, dense_drift, displacements
 from tests.mobility.dense import mobility_matrix
@@ -75,7 +74,9 @@ def mean_of_a_step(problem):
     for flow, white in zip(flows.T, whites.T, strict=True):
         for sign in (1, -1):
             with (
-                patch.object(ThermalFlow, "draw", return_value=(sign * flow.reshape(-1, 3), 0)),
+                patch.object(
+                    HeatBath, "thermal_flow", return_value=(sign * flow.reshape(-1, 3), 0)
+                ),
                 patch.object(Noise, "on_blobs", return_value=sign * white.reshape(-1, 3)),
             ):
                 moves.append(displacements(problem)[0])

@@ -96,14 +96,14 @@ def test_the_two_parts_of_the_ewald_split_have_the_periodic_covariance():
     points = rng.uniform(-3, 3, (2, 3))
     mobility = Mobility(0.2, 2.0, period=BOX, tolerance=1e-8)
     mobility.set_positions(points)
-    split = SplitRoot(0.2, 2.0, BOX, 1e-3, 2, Communicator())
-    split.set_positions(points)
-    smooth = columns(mobility.apply, 2, 6) - columns(split.short_range, 2, 6)
+    splitter = SplitRoot(0.2, 2.0, BOX, 1e-3, 2, Communicator())
 
-    def normal(items, width):
-        return rng.normal(size=(len(items), width))
+    def split():
+        return splitter(points, lambda items, width: rng.normal(size=(len(items), width)), 6)
 
-    samples = np.array([split.smooth_noise(normal, 6).ravel() for _ in range(draws)])
+    samples = np.array([split().noise.ravel() for _ in range(draws)])
+    short_range = split().multiply
+    smooth = columns(mobility.apply, 2, 6) - columns(lambda loads: short_range(loads, 0.0), 2, 6)
     white = np.linalg.solve(np.linalg.cholesky(smooth), samples.T)
     assert np.abs(white @ white.T / draws - np.eye(12)).max() < 3.5 * np.sqrt(2 / draws)
     assert abs(np.mean(white**2) - 1) < 3.5 * np.sqrt(2 / white.size)

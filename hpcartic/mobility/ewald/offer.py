@@ -1,6 +1,8 @@
 """The Ewald engine's entry in the registry. The engine itself, with SciPy, loads on first use."""
 
-from hpcartic.mobility.engine import Engine, Geometry, Offer
+from typing import Any
+
+from hpcartic.mobility.engine import Engine, Geometry, Offer, Splitter
 from hpcartic.parallel.communicator import Communicator
 
 
@@ -19,6 +21,12 @@ def _create(geometry: Geometry, tolerance: float, comm: Communicator, device: st
     )
 
 
+def _splitter(*arguments: Any) -> Splitter:
+    from hpcartic.mobility.ewald.split_root import SplitRoot
+
+    return SplitRoot(*arguments)
+
+
 EWALD = Offer(
     name="ewald",
     geometries="no wall, with periods in x, y and z",
@@ -27,4 +35,5 @@ EWALD = Offer(
     seconds=_seconds,
     create=_create,
     options=("device",),
+    splitter=_splitter,
 )

@@ -6,12 +6,11 @@ Lanczos's method, whose iterations then do not grow with the box.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from hpcartic.arrays import Floats, Indices
-from hpcartic.mobility.engine import Geometry
+from hpcartic.arrays import Floats
+from hpcartic.mobility.engine import Geometry, PositiveSplit, WhiteNoise
 from hpcartic.mobility.ewald import tuning
 from hpcartic.mobility.ewald.engine import wrap
 from hpcartic.mobility.ewald.grid import Grid, even_cuts
@@ -37,7 +36,7 @@ class SplitRoot:
         blobs: int,
         comm: Communicator,
     ) -> None:
-        self.blobs, self._radius, self._comm = blobs, blob_radius, comm
+        self._radius, self._comm = blob_radius, comm
         x, y, z = (side / blob_radius for side in period)
         self._period = x, y, z
         # A velocity and a spin are these times their counterparts at unit radius and viscosity.
@@ -48,31 +47,28 @@ class SplitRoot:
         self._splitting, self._window = accuracy.splitting(1.0, self._grid), accuracy.window
         self._transform = SlabTransform(self._grid, 1.0, comm)
 
-    def set_positions(self, positions: Floats) -> None:
-        """Place this rank's blobs."""
+    def __call__(self, positions: Floats, normal: WhiteNoise, width: int) -> PositiveSplit:
+        """Split M at this rank's blobs, with white noise whose items are the planes of the grid."""
         points, comm = wrap(positions / self._radius, self._period), self._comm
-        self._points = SlabPoints(points, self._grid, self._window.width, comm)
-        self._pairs = RealSpace(points, points, self._period, self._splitting.reach, comm)
+        pairs = RealSpace(points, points, self._period, self._splitting.reach, comm)
+        units = self._units[:width]
 
-    def short_range(self, loads: Floats) -> Floats:
-        """Multiply loads, (n, 3) or (n, 6), by the short-range part."""
-        units, motion = self._units[: loads.shape[1]], np.zeros(loads.shape)
-        self._pairs.add(loads * units, self._splitting, 1.0, motion)
-        return motion * units
+        def short_range(loads: Floats, tolerance: float) -> Floats:
+            motion = np.zeros(loads.shape)
+            pairs.add(loads * units, self._splitting, 1.0, motion)
+            return motion * units
 
-    def smooth_noise(self, normal: Callable[[Indices, int], Floats], width: int) -> Floats:
-        """Give motion (n, width) whose covariance is the smooth part.
+        on_grid = SlabPoints(points, self._grid, self._window.width, comm)
+        return PositiveSplit(short_range, self._smooth_noise(on_grid, normal, width) * units)
 
-        Args:
-            normal: Gives white noise, (items, columns). The items are the planes of the grid.
-        """
+    def _smooth_noise(self, points: SlabPoints, normal: WhiteNoise, width: int) -> Floats:
         shape, comm, window = self._grid.shape, self._comm, self._window
         planes = np.arange(*even_cuts(shape[0], comm.size)[comm.rank : comm.rank + 2])
         slab = normal(planes, 3 * shape[1] * shape[2]).reshape(len(planes), *shape[1:], 3)
         self._transform.forward(slab, 0)
         self._transform.scale_by_root(self._splitting, window, torques=width == 6)
-        shares = np.empty((self._points.count, width))
+        shares = np.empty((points.count, width))
         for field in range(width // 3):
             self._transform.backward(slab, field)
-            self._points.sorted.interpolate(window.width, window.table, shares, 3 * field, slab)
-        return self._points.collect(shares) * self._units[:width]
+            points.sorted.interpolate(window.width, window.table, shares, 3 * field, slab)
+        return points.collect(shares)

@@ -11,11 +11,13 @@ difference of M, and from a geometric force.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.forces.terms import Drag, Terms
+from hpcartic.mobility.lanczos import apply_root
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.rotations import displace
 from hpcartic.random import Purpose
@@ -24,8 +26,8 @@ from hpcartic.solver.solution import Solution
 from hpcartic.solver.solver import Solver
 from hpcartic.solver.system import System
 from hpcartic.stepping.step import Step
+from hpcartic.stepping.thermal.factors import FactorPlan
 from hpcartic.stepping.thermal.fit import Fit, Metric
-from hpcartic.stepping.thermal.flow import ThermalFlow
 from hpcartic.stepping.thermal.noise import Noise
 
 _LONGEST_DIFFERENCE = 1e-2  # in radii of the smallest blob
@@ -87,7 +89,7 @@ class HeatBath:
         self, solver: Solver, choices: Sequence[Choice], seed: int, is_lubricated: bool = False
     ) -> None:
         self._solver, self._seed, self.is_lubricated = solver, seed, is_lubricated
-        self._flow = ThermalFlow(solver, choices)
+        self._factors = FactorPlan(choices, solver.settings.tolerance)
         self._metric: Metric | None = None
 
     def kick(self, step: Step) -> Kick:
@@ -97,7 +99,7 @@ class HeatBath:
         diffusivity = layout.fluid.kT / unknowns.force_unit  # that of a lone blob
         amplitude = float(np.sqrt(2.0 * diffusivity / step.duration))
         with solver.timers.phase("square root"):
-            flow, products = self._flow.draw(start, noise)
+            flow, products = self.thermal_flow(start, noise)
             flow *= amplitude
         with solver.timers.phase("thermal drift"):
             if self._metric is None or self._metric.unknowns is not unknowns:
@@ -111,6 +113,19 @@ class HeatBath:
             drift = diffusivity * self._random_difference(start, fit.linked(probe), white)
             loads = layout.fluid.kT * fit.geometric_force(probe)
         return Kick(velocities, flow + drift, flow, loads, noise, products + 2)
+
+    def thermal_flow(self, configuration: Configuration, noise: Noise) -> tuple[Floats, int]:
+        """Give M^(1/2) W, (triples, 3), the same on any ranks, and its products. Collective."""
+        solver, settings = self._solver, self._solver.settings
+        unknowns = solver.plan(configuration.layout).unknowns
+        with solver.comm.together():
+            factors = self._factors.at(configuration, unknowns)
+        start = factors.colour(noise.on_blobs(Purpose.THERMAL_FLOW, unknowns))
+        waves = partial(noise.normal, Purpose.THERMAL_WAVES)
+        split = solver.mobility.positive_split(unknowns, configuration, settings.tolerance, waves)
+        multiply = partial(solver.mobility.multiply, unknowns, configuration)
+        limits = settings.tolerance, settings.max_iterations
+        return apply_root(multiply, start, *limits, solver.comm, factors.solve, split)
 
     def _random_difference(self, start: Configuration, motion: Floats, white: Floats) -> Floats:
         """Give the derivative of M along a motion, times the noise that the motion was fitted to.
