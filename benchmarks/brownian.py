@@ -24,16 +24,16 @@ from threadpoolctl import threadpool_limits
 from comparison.common import unpack_case
 from hpcartic._core import machine
 from hpcartic.arrays import Floats
+from hpcartic.base.timers import Timers
 from hpcartic.bodies.shapes.sphere import sphere
-from hpcartic.distribution import distribute
 from hpcartic.io.case import build_problem, case_from_document, load_case
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.simulation import Simulation
-from hpcartic.snapshot import Snapshot
+from hpcartic.simulation.distribution import distribute
+from hpcartic.simulation.simulation import Simulation
+from hpcartic.simulation.snapshot import Snapshot
 from hpcartic.solver.solver import Solver
 from hpcartic.stepping.thermal.bath import HeatBath
 from hpcartic.stepping.thermal.noise import Noise
-from hpcartic.timers import Timers
 
 # Colloidal rollers of radius 1, in micrometres, seconds and milligrams, spun at 10 Hz.
 BLOB_RADIUS, VISCOSITY, ROOM_KT = 0.4164, 1e-3, 0.00414

@@ -9,7 +9,7 @@ import numpy as np
 from hpcartic import InputWarning, load_case
 from hpcartic.io.case import build_problem
 from hpcartic.parallel import runtime
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 
 FLAGELLUM = {
     "type": "filament",

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from hpcartic.io.case import build_problem, case_from_document
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 
 HEADINGS = (
     "model",

@@ -10,7 +10,7 @@ from hpcartic import load_case
 from hpcartic.arrays import Floats
 from hpcartic.io.case import build_problem
 from hpcartic.parallel import runtime
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 
 AREA_FRACTION, LEAST_GAP = 0.4, 0.01
 

@@ -15,7 +15,7 @@ from mpi4py import MPI
 from hpcartic.arrays import Floats
 from hpcartic.parallel import runtime
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from hpcartic.solver.krylov import make_krylov
 from traffic import sheet
 

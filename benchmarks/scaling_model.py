@@ -21,7 +21,7 @@ from mpi4py import MPI
 from hpcartic._core import fmm as core
 from hpcartic.parallel import runtime
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from traffic import sheet
 
 Run = dict[str, float]

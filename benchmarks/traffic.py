@@ -29,8 +29,8 @@ from hpcartic.arrays import Floats
 from hpcartic.io.case import build_problem, load_case
 from hpcartic.parallel import runtime
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.problem import Problem
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.problem import Problem
+from hpcartic.simulation.simulation import Simulation
 
 CASE = Path(__file__).parents[1] / "inputs" / "bacteria_periodic.toml"
 BLOBS_OF_A_BACTERIUM, SPACING = 200, 4
@@ -80,7 +80,7 @@ def run_stage(options: argparse.Namespace, comm: Communicator) -> dict[str, floa
     runtime.configure_threads(comm, 1)
     problem = sheet(options.blobs * comm.size)
     run, fluid = Simulation(problem, comm), problem.fluid
-    points = run._state.configuration.blob_positions
+    points = run.state.configuration.blob_positions
     mobility = Mobility(fluid.blob_radius, 1, True, fluid.period, 1e-6, "fmm", comm)
     mobility.set_positions(points)
     if options.stage == "product":

@@ -51,7 +51,7 @@ _MODULES = {
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return import_module(f"{__name__}.version").package_version()
+        return import_module(f"{__name__}.base.version").package_version()
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if f"{__name__}._core" not in sys.modules:  # a script may have loaded another OpenMP first

@@ -13,9 +13,9 @@ import textwrap
 from functools import cache
 from pathlib import Path
 
-from hpcartic.forces.legacy.source import parse
-from hpcartic.io.legacy import fingerprints
-from hpcartic.io.legacy.fingerprints import fingerprint, functions_of
+from hpcartic.legacy import fingerprints
+from hpcartic.legacy.fingerprints import fingerprint, functions_of
+from hpcartic.legacy.functions.source import parse
 
 SCRIPTS = ("multi_bodies/multi_bodies.py", "multi_bodies/multi_bodies_utilities.py")
 INTEGRATORS = tuple(

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from hpcartic.expressions.expression import parse
 from hpcartic.forces.registry import Interactions
+from hpcartic.keys.expressions.expression import parse
 from hpcartic.model.assembly import Assembly, Link, Shape
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.population import Population
 from hpcartic.model.rotations import compose
-from hpcartic.problem import Problem
+from hpcartic.simulation.problem import Problem
 from hpcartic.solver.settings import SolverSettings
 from hpcartic.stepping.settings import TimeSettings
 

@@ -13,7 +13,7 @@ import pytest
 from hpcartic import InputError, InputWarning, load_case
 from hpcartic.io.case import build_problem
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests.features import (
     FEATURES,
     NEVER_DENSE,

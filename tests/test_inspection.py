@@ -3,12 +3,12 @@ import resource
 import numpy as np
 import pytest
 
+from hpcartic.analysis.inspection import Overlaps, inspect
 from hpcartic.errors import InputError, InputWarning
-from hpcartic.inspection import Overlaps, inspect
 from hpcartic.io.case import build_problem, case_from_document, load_case
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.memory import format_bytes, memory_of_a_rank
-from tests.io.legacy.projects import CASES
+from tests.legacy.projects import CASES
 
 
 def inspected(*populations, **tables):
@@ -59,7 +59,7 @@ def test_the_count_of_a_heap_of_blobs_is_cut_short(monkeypatch):
     heap = {"model": {"type": "rigid", "shape": "bead"}, "place": place}
     with pytest.warns(InputWarning, match="deep in"):
         assert inspected(heap).overlaps == Overlaps(300 * 299 // 2, 0, 0)
-        monkeypatch.setattr("hpcartic.inspection._MOST_PAIRS", 100)
+        monkeypatch.setattr("hpcartic.analysis.inspection._MOST_PAIRS", 100)
         assert not inspected(heap).overlaps.is_complete
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from hpcartic import Simulation
-from hpcartic.random import Purpose, Stream
+from hpcartic.base.random import Purpose, Stream
 
 
 def test_it_is_philox():

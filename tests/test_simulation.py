@@ -12,7 +12,7 @@ import pytest
 
 from hpcartic.io.case import build_problem, load_case
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.simulation import REPARTITION_EVERY, Simulation
+from hpcartic.simulation.simulation import REPARTITION_EVERY, Simulation
 from tests import systems
 from tests.systems import crossing_rods, flat, relative_error
 

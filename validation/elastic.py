@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import jv, k0
 
 from hpcartic.arrays import Floats
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from validation.study import Record, Row, Table, panels, poses, simulate
 
 REFERENCE = "theory"

@@ -13,7 +13,7 @@ from hpcartic.arrays import Floats
 from hpcartic.forces.terms import Force
 from hpcartic.io.case import build_problem, case_from_document
 from hpcartic.model import rotations
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from validation.study import Table, poses
 
 WALL = {"strength": 6.0, "range": 0.5}

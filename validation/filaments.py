@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from validation import convergence, paper_form
 from validation.convergence import PRECONDITIONERS, TOLERANCE, listed
 from validation.study import Record, Row, Table, panels, simulate, velocities

@@ -12,7 +12,7 @@ from hpcartic.forces.lubrication import modes
 from hpcartic.forces.lubrication.exact import excess_resistance
 from hpcartic.io.case import build_problem, case_from_document
 from hpcartic.model.flow import Flow
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from validation.study import Record, Row, Table, panels, poses, simulate
 
 REFERENCE = "exact or published"

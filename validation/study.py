@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from hpcartic.arrays import Floats
 from hpcartic.io.atomic import replacing
 from hpcartic.io.case import build_problem, case_from_document
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 
 Row = tuple[str, str, str]  # a quantity, the paper's value, and ours
 Table = dict[str, Any]

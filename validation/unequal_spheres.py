@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from hpcartic.arrays import Floats
 from hpcartic.bodies.shapes.sphere import sphere_blob_radius
 from hpcartic.io.case import build_problem, case_from_document
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from validation.study import Record, Row, Table, panels
 
 REFERENCE = "exact"

@@ -4,8 +4,8 @@ import numpy as np
 
 from hpcartic.analysis.observables import MassDistribution, Swimming, net_speed
 from hpcartic.io.checkpoint import Checkpoint
-from hpcartic.problem import Problem
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.problem import Problem
+from hpcartic.simulation.simulation import Simulation
 
 
 def swimming_at(checkpoint: Checkpoint, problem: Problem) -> list[Swimming]:

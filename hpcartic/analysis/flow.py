@@ -9,6 +9,7 @@ from hpcartic.analysis import region
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
 from hpcartic.forces.registry import Interactions
+from hpcartic.forces.user_keys import UserForce
 from hpcartic.io.blob_series import BlobSeries
 from hpcartic.io.case import Case, build_problem, physics_differences
 from hpcartic.io.trajectory import Trajectory, contents_of
@@ -16,7 +17,7 @@ from hpcartic.mobility import arguments
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.population import Population
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.simulation import Simulation, Snapshot
+from hpcartic.simulation.simulation import Simulation, Snapshot
 
 # A frame is often looked at on another machine than the one that it was made on.
 PORTABLE = {"solver.device": None, "solver.krylov": "auto"}
@@ -48,11 +49,20 @@ def revive(trajectory: Trajectory, frame: int, case: Case, comm: Communicator) -
             problem.populations, trajectory.populations.values(), strict=True
         )
     )
-    slips = tuple(part for force in problem.forces if (part := force.slip_alone()))
+    slips = tuple(part for force in problem.forces if (part := _slip_alone(force)))
     free = replace(problem, populations=populations, interactions=Interactions(), forces=slips)
     poses = [{"poses": population.poses} for population in populations]
     snapshot = Snapshot(int(trajectory.steps[frame]), 0, poses, float(trajectory.times[frame]))
     return Simulation(free, comm, snapshot=snapshot)
+
+
+def _slip_alone(force: UserForce) -> UserForce | None:
+    """Give the part that a flow needs when the loads are known, if there can be one."""
+    if force.legacy is None:
+        return force.model_copy(update={"body_loads": None, "blob_forces": None})
+    from hpcartic.legacy.functions.source import slip_alone
+
+    return slip_alone(force)
 
 
 def sample(simulation: Simulation, points: ArrayLike) -> tuple[Floats, Floats]:

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from hpcartic.analysis.observables import centre_paths
 from hpcartic.arrays import Floats, Indices
+from hpcartic.base.messages import shown, suggestion
 from hpcartic.errors import InputError
 from hpcartic.io.trajectory import PopulationFrames, Trajectory
-from hpcartic.messages import shown, suggestion
 from hpcartic.model import rotations
 
 Frames = slice | Sequence[int] | Indices | None

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hpcartic.base.messages import shown
 from hpcartic.errors import InputError
 from hpcartic.io import case as cases
 from hpcartic.io.case.document import to_plain
 from hpcartic.keys.rows import Files
-from hpcartic.messages import shown
 from hpcartic.run.provenance import provenance_of, traced
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any] | cases.Case

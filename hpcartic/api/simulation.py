@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcartic import simulation as internal
 from hpcartic.analysis import flow
 from hpcartic.api.cases import CaseSource, load_case
 from hpcartic.api.ranks import joined
@@ -22,6 +21,7 @@ from hpcartic.model.assembly import Assembly
 from hpcartic.model.bulk_stress import bulk_stress, volume_of
 from hpcartic.model.tracer_frame import TracerFrame
 from hpcartic.parallel.partition import Columns
+from hpcartic.simulation import simulation as internal
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,10 +125,10 @@ class Simulation:
 
     def tracers(self) -> TracerFrame:
         """Give the tracers' `positions` (tracers, 3), and whether each is `inside` a body."""
-        if self._inner.tracers is None:
+        if (rows := self._inner.own_tracers()) is None:
             raise InputError("this case has no [tracers]")
         with self._collective():
-            return TracerFrame(**self._inner.comm.broadcast(self._inner.tracers.frame()))
+            return TracerFrame(**self._inner.comm.broadcast(rows.gathered(self._inner.comm)))
 
     def step(self, count: int = 1) -> None:
         """Advance by some steps, whatever `time.steps` is.

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError, RunError
-from hpcartic.expressions.expression import Expression
+from hpcartic.keys.expressions.expression import Expression
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.fluid import Fluid
 

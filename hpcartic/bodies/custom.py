@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hpcartic.base.messages import located
 from hpcartic.bodies.kinds import (
     FRAMES,
     AnyJoint,
@@ -33,7 +34,6 @@ from hpcartic.keys.values import (
     VaryingTriple,
     list_of,
 )
-from hpcartic.messages import located
 from hpcartic.model.assembly import Assembly, Drive, Load, Shape
 
 _ZERO = (0.0, 0.0, 0.0)

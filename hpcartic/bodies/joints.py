@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 from hpcartic.bodies.kinds import Bodies, JointKeys
 from hpcartic.bodies.mechanism import ORIGIN, Joint, Point, along, as_point, hinge, slider, weld
 from hpcartic.errors import InputError
-from hpcartic.expressions.expression import TIME
+from hpcartic.keys.expressions.expression import TIME
 from hpcartic.keys.values import (
     Direction,
     NonNegative,

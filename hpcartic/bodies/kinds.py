@@ -11,15 +11,15 @@ from typing import Annotated, Any, ClassVar
 from pydantic import PlainValidator, ValidationInfo
 
 from hpcartic.arrays import Floats
+from hpcartic.base.lazy import AnyArray
+from hpcartic.base.messages import shown, suggestion
+from hpcartic.base.registry import Registry
 from hpcartic.bodies.mechanism import Joint
 from hpcartic.bodies.placements.scene import Scene
 from hpcartic.errors import InputError
 from hpcartic.keys.description import written_as
 from hpcartic.keys.values import Keys, Name, Positive, SoleValidator, as_listed, list_of
-from hpcartic.lazy import AnyArray
-from hpcartic.messages import shown, suggestion
 from hpcartic.model.assembly import ANCHOR, LABORATORY, Assembly, Link, Shape, Tether
-from hpcartic.registry import Registry
 
 FRAMES = {"laboratory": LABORATORY, "anchor": ANCHOR}
 

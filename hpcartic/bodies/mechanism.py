@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcartic.arrays import Floats
-from hpcartic.expressions.expression import Value, cos, sin, value_at
+from hpcartic.keys.expressions.expression import Value, cos, sin, value_at
 from hpcartic.model import rotations
 from hpcartic.model.assembly import ANCHOR, Assembly, Drive, Link, Load, Shape, Spring, Tether
 

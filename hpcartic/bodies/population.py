@@ -7,6 +7,8 @@ import numpy as np
 from pydantic import model_validator
 
 from hpcartic.arrays import Floats
+from hpcartic.base.lazy import AnyArray
+from hpcartic.base.messages import located
 from hpcartic.bodies import checks
 from hpcartic.bodies.kinds import AnyModel, AnyPlacement, PlacementKeys
 from hpcartic.bodies.placements.poses import GivenPoses
@@ -14,8 +16,6 @@ from hpcartic.bodies.placements.scene import Scene
 from hpcartic.errors import InputError
 from hpcartic.keys.rows import LoadRows, VelocityRows
 from hpcartic.keys.values import Flag, Keys, Name, Number
-from hpcartic.lazy import AnyArray
-from hpcartic.messages import located
 from hpcartic.model.assembly import Assembly, Drive
 from hpcartic.model.population import Population
 

@@ -12,7 +12,7 @@ from hpcartic.cli.options import input_argument, set_option
 from hpcartic.cli.report import counted, say
 
 if TYPE_CHECKING:
-    from hpcartic.inspection import Inspection
+    from hpcartic.analysis.inspection import Inspection
 
 
 @click.command("check")
@@ -23,7 +23,7 @@ def command(input_file: Path, overrides: tuple[str, ...]) -> None:
 
     INPUT is a TOML case or a RigidMultiblobsWall input. No file is written.
     """
-    from hpcartic.inspection import inspect
+    from hpcartic.analysis.inspection import inspect
     from hpcartic.io.case import build_problem, load_case
     from hpcartic.io.case.overlaps import warn_of_overlaps
     from hpcartic.parallel.runtime import world

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from hpcartic.base.messages import warn
 from hpcartic.cli import choices, job
 from hpcartic.cli.report import counted, duration, labelled, say
 from hpcartic.errors import InputError
-from hpcartic.messages import warn
 
 if TYPE_CHECKING:
     from hpcartic.analysis.observables import Swimming

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import click
 
+from hpcartic.base.messages import suggestion
 from hpcartic.cli.files import producing
 from hpcartic.cli.report import say
 from hpcartic.errors import InputError
 from hpcartic.io.examples import examples
-from hpcartic.messages import suggestion
 
 _STARTER = "starter"
 

@@ -11,11 +11,11 @@ from typing import Any, NoReturn
 
 import click
 
+from hpcartic.base.messages import printable
+from hpcartic.base.version import package_version
 from hpcartic.errors import HpcarticError, InputWarning, OneRankError
-from hpcartic.messages import printable
 from hpcartic.parallel.abort import report_and_abort
 from hpcartic.parallel.launcher import own_rank, running_world
-from hpcartic.version import package_version
 
 # Each is a module of this package with a click command called `command`, imported when it is used.
 VERBS: list[str] = [

@@ -6,8 +6,8 @@ import os
 import sys
 from typing import TYPE_CHECKING
 
-from hpcartic.messages import printable
-from hpcartic.version import package_version
+from hpcartic.base.messages import printable
+from hpcartic.base.version import package_version
 
 if TYPE_CHECKING:
     from hpcartic.io.case import Case

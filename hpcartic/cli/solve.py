@@ -40,7 +40,7 @@ def command(
         from hpcartic.io.case.overlaps import warn_of_overlaps
         from hpcartic.run.provenance import provenance_of
         from hpcartic.run.summary import describe
-        from hpcartic.simulation import Simulation
+        from hpcartic.simulation.simulation import Simulation
 
         if velocity_file is not None:
             from hpcartic.run.protection import check_output, check_writable

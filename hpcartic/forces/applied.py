@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcartic.expressions.functions import TimeTable
 from hpcartic.forces.terms import Terms
+from hpcartic.keys.expressions.functions import TimeTable
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.configuration import Configuration, Group
 from hpcartic.model.population import Population

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.base.random import Purpose
 from hpcartic.forces.terms import Drag, Terms
 from hpcartic.model.assembly import Shape
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.population import Population
-from hpcartic.random import Purpose
 
 # Blobs whose RMS distance from an axis is below this, in blob radii, lie on that axis.
 _COLLINEAR = 1e-3

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from hpcartic.arrays import Floats, Indices, sum_rows
+from hpcartic.base.messages import located, warn
 from hpcartic.errors import InputError
 from hpcartic.forces.central import central_forces, energy_in, refuse_jumps
 from hpcartic.forces.interaction import Interaction
@@ -14,7 +15,6 @@ from hpcartic.forces.pair_checks import find_population
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.rows import PairRows
 from hpcartic.keys.values import Name, NonNegative, Positive
-from hpcartic.messages import located, warn
 from hpcartic.model.configuration import Configuration, join
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.moments import moments

@@ -9,12 +9,12 @@ import numpy as np
 from pydantic import PlainValidator
 
 from hpcartic.arrays import Floats
+from hpcartic.base.messages import shown
 from hpcartic.errors import InputError, StepTooLong
-from hpcartic.expressions import formula
-from hpcartic.expressions.arrays import evaluate
-from hpcartic.expressions.expression import Expression, parse
-from hpcartic.expressions.jumps import first_jump
-from hpcartic.messages import shown
+from hpcartic.keys.expressions import formula
+from hpcartic.keys.expressions.arrays import evaluate
+from hpcartic.keys.expressions.expression import Expression, parse
+from hpcartic.keys.expressions.jumps import first_jump
 
 _GRID_POINTS = 20_000
 _LATER = (0.0, 1e-3 * np.pi, np.e / 4)  # after the start: times at which no factor should vanish

@@ -15,15 +15,15 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from hpcartic.arrays import Floats, Indices
+from hpcartic.base.messages import located
 from hpcartic.errors import InputError
-from hpcartic.expressions.expression import value_at
 from hpcartic.forces.dipole_errors import between, cutoff_error, induction_error
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.pair_checks import find_population, require_room_for_pairs
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.description import written_as
+from hpcartic.keys.expressions.expression import value_at
 from hpcartic.keys.values import Keys, Name, NonNegative, Positive, Triple, VaryingTriple, Whole
-from hpcartic.messages import located
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.moments import moments

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.base.messages import shown, suggestion
 from hpcartic.errors import InputError
-from hpcartic.messages import shown, suggestion
 from hpcartic.model.lattice import Lattice
 from hpcartic.model.population import Population
 from hpcartic.parallel.communicator import Communicator

@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hpcartic.arrays import Floats, sum_rows
+from hpcartic.base.messages import located
 from hpcartic.errors import InputError
-from hpcartic.expressions.expression import parse
 from hpcartic.forces.central import central_forces, energy_in, refuse_jumps
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.pair_checks import find_population, require_room_for_pairs
 from hpcartic.forces.terms import Terms
+from hpcartic.keys.expressions.expression import parse
 from hpcartic.keys.values import Name, Positive
-from hpcartic.messages import located
 from hpcartic.model.configuration import Configuration, Layout
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.moments import moments

@@ -12,12 +12,12 @@ from pydantic import (
     model_validator,
 )
 
+from hpcartic.base.registry import Registry
 from hpcartic.errors import InputError
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.lubrication.keys import LubricationSwitch
 from hpcartic.keys.description import written_as
 from hpcartic.keys.values import Flag, Keys, NonNegative
-from hpcartic.registry import Registry
 
 INTERACTIONS: Registry[type[Interaction]] = Registry(
     "hpcartic.forces",

@@ -12,8 +12,9 @@ import numpy as np
 
 from hpcartic._core import kinematics
 from hpcartic.arrays import Floats, Indices
+from hpcartic.base.random import Purpose
+from hpcartic.mobility.mobility import Mobility
 from hpcartic.model.configuration import Configuration, Layout
-from hpcartic.random import Purpose
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +105,8 @@ class Terms:
         rows: By the number of their group.
         virials: (bodies, 3, 3), if the stress is wanted. A force between pairs adds f r for each
             force f on a body or its blobs, where r leads from the other point to the own one.
+        mobility: Gives the run's engine with its blobs at a configuration, for a force that needs
+            products of its own. Collective.
     """
 
     body_loads: Floats
@@ -112,14 +115,20 @@ class Terms:
     rows: defaultdict[int, list[Rows]] = field(default_factory=lambda: defaultdict(list))
     drags: list[Drag] = field(default_factory=list)
     virials: Floats | None = None
+    mobility: Callable[[Configuration], Mobility] | None = None
 
     @classmethod
-    def zeros(cls, layout: Layout, with_virials: bool = False) -> "Terms":
+    def zeros(
+        cls,
+        layout: Layout,
+        with_virials: bool = False,
+        mobility: Callable[[Configuration], Mobility] | None = None,
+    ) -> "Terms":
         """Start a sum."""
         blobs = (len(layout.blobs), 3)
         loads = np.zeros((layout.body_count, 6))
         virials = np.zeros((layout.body_count, 3, 3)) if with_virials else None
-        return cls(loads, np.zeros(blobs), np.zeros(blobs), virials=virials)
+        return cls(loads, np.zeros(blobs), np.zeros(blobs), virials=virials, mobility=mobility)
 
     def resultants(self, configuration: Configuration) -> Floats:
         """Give the whole load on each body, (bodies, 6): the paper's F."""

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcartic.arrays import Floats, Indices
+from hpcartic.base.random import Purpose, Stream
 from hpcartic.errors import RunError, StepTooLong
 from hpcartic.forces.terms import Terms
 from hpcartic.forces.user_code import describe_failure, load_functions, name_of
 from hpcartic.forces.user_keys import PythonFile, UserForce
 from hpcartic.model.configuration import Configuration, Group
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.random import Purpose, Stream
 
 
 class State:

@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
+from hpcartic.base.messages import shown
 from hpcartic.errors import InputError
-from hpcartic.forces.legacy.keys import LegacyCalls
-from hpcartic.forces.legacy.source import may_give_slip
+from hpcartic.forces.legacy_keys import LegacyCalls
 from hpcartic.keys.description import written_as
 from hpcartic.keys.rows import Files
+from hpcartic.keys.text.files import find_file, read_text
 from hpcartic.keys.values import Flag, Keys, Name, Whole
-from hpcartic.messages import shown
-from hpcartic.text.files import find_file, read_text
 
 # A function itself, or its name in a file.
 Function = Callable[..., ArrayLike] | str
@@ -121,15 +120,6 @@ class UserForce(Keys):
             if isinstance(function, str) and function.isidentifier() and self.file is None:
                 raise InputError(f"the key 'file' is missing: the Python file with {function}()")
         return self
-
-    def slip_alone(self) -> Self | None:
-        """Give the part that a flow needs when the loads are known, if there can be one."""
-        if self.legacy is None or self.file is None:
-            return self.model_copy(update={"body_loads": None, "blob_forces": None})
-        calls = tuple(each for each in self.legacy.calls if each != "forces")
-        if "slip" not in calls or not may_give_slip(self.file.text):
-            return None
-        return self.model_copy(update={"legacy": self.legacy.model_copy(update={"calls": calls})})
 
     def functions(self) -> dict[str, Function]:
         """Give the functions by what they give."""

@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcartic.base.lazy import AnyArray
 from hpcartic.io import checksums, hdf5
 from hpcartic.io.hdf5_probe import Listing
-from hpcartic.lazy import AnyArray
 
 CONTENTS = "contents"
 COUNT = np.dtype("<i8")

@@ -12,16 +12,16 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcartic import lazy
+from hpcartic.base import lazy
+from hpcartic.base.lazy import AnyArray, Arrays
 from hpcartic.errors import DamagedFileError, InputError
 from hpcartic.io import checksums, hdf5
 from hpcartic.io.atomic import replacing, writing
 from hpcartic.io.record import Record
 from hpcartic.io.slabs import Places, SlabbedArray, checksum_of, whole_in, write_slabs
 from hpcartic.io.table_reader import Source
-from hpcartic.lazy import AnyArray, Arrays
 from hpcartic.parallel.partition import Columns
-from hpcartic.snapshot import Snapshot
+from hpcartic.simulation.snapshot import Snapshot
 
 FORMAT = hdf5.Format("hpcartic checkpoint", 2)
 
@@ -184,7 +184,7 @@ def _contents(file: Any, read: Callable[[Any], AnyArray]) -> Checkpoint:
         notes, time = hdf5.read_document(file["notes"]), float(file.attrs["time"])
     else:  # version 1, in which neither the time step nor the scheme ever changed
         length = case["time"].get("step", 0.0)
-        values, time = {"step": length, "scheme": case["time"]["scheme"]}, step * length
+        values, time = {"previous_duration": length}, step * length
         notes = {"values": values, "warnings": [], "inputs": [], "placed": []}
         history["time"] = (step + np.arange(1 - len(history["iterations"]), 1)) * length
     groups = file["populations"]

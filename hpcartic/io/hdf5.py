@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from hpcartic.base.version import package_version
 from hpcartic.errors import InputError
-from hpcartic.version import package_version
 
 Document = dict[str, Any]
 T = TypeVar("T")

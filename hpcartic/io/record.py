@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hpcartic.base.lazy import Arrays
 from hpcartic.io.hdf5 import Document
-from hpcartic.lazy import Arrays
 
 if TYPE_CHECKING:
     from hpcartic.io.case.build import Placed

@@ -18,12 +18,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcartic.arrays import Indices
+from hpcartic.base.lazy import AnyArray, Arrays, LazyArray, row_bytes
 from hpcartic.errors import HpcarticError, RunError
 from hpcartic.io import checksums
 from hpcartic.io.atomic import writing
 from hpcartic.io.file_systems import is_coherent
 from hpcartic.io.hdf5 import write_at
-from hpcartic.lazy import AnyArray, Arrays, LazyArray, row_bytes
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.own_rows import OwnRows
 from hpcartic.parallel.partition import migrate

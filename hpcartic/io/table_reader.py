@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcartic import lazy
 from hpcartic.arrays import Flags, Indices
+from hpcartic.base import lazy
 from hpcartic.errors import InputError
 from hpcartic.io import checksums
 from hpcartic.io.catalogue import COUNT, UNUSED, Catalogue, Column

@@ -21,13 +21,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcartic.arrays import Indices
+from hpcartic.base.lazy import Arrays, batches
 from hpcartic.io import checksums, hdf5
 from hpcartic.io.atomic import replacing
 from hpcartic.io.catalogue import CHECKSUM, COUNT, Catalogue, Column, Contents
 from hpcartic.io.slabs import SlabbedArray, checksum_of, whole_in, write_slabs
 from hpcartic.io.table_layout import blank_of, create
 from hpcartic.io.table_reader import Datasets, Source, StoredTable
-from hpcartic.lazy import Arrays, batches
 
 _FIRST_BYTES = 1 << 24  # the room that a table starts with
 _GROWTH = 4  # so that all rebuilding together copies a finished table at most 4/3 times

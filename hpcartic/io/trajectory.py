@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcartic.arrays import Floats, Indices
+from hpcartic.base.messages import warn
 from hpcartic.errors import InputError
 from hpcartic.io.trajectory_contents import DamagedFrameError, TrajectoryContents
 from hpcartic.io.trajectory_file import DamagedTrajectoryError, group_of
-from hpcartic.messages import warn
 from hpcartic.model import rotations
 from hpcartic.model.bulk_stress import PREFIX, bulk_stress, volume_of
 from hpcartic.model.tracer_frame import TracerFrame

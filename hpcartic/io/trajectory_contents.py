@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcartic.arrays import Flags, Floats, Indices
+from hpcartic.base.lazy import LazyArray
 from hpcartic.errors import InputError
 from hpcartic.io import hdf5
 from hpcartic.io.record import Record
 from hpcartic.io.table_reader import StoredTable
 from hpcartic.io.trajectory_file import DamagedTrajectoryError, group_of, open_datasets
-from hpcartic.lazy import LazyArray
 
 if TYPE_CHECKING:
     from hpcartic.io.case import Case

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcartic.base.lazy import AnyArray, Arrays
 from hpcartic.io import hdf5
 from hpcartic.io.atomic import writing
 from hpcartic.io.catalogue import Column
@@ -16,7 +17,6 @@ from hpcartic.io.table_reader import StoredTable
 from hpcartic.io.tables import Rows, TableFile
 from hpcartic.io.trajectory_contents import TrajectoryContents
 from hpcartic.io.trajectory_file import FORMAT, group_of, open_datasets
-from hpcartic.lazy import AnyArray, Arrays
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.population import Population
 

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from pydantic import PlainValidator, ValidationInfo
 
 from hpcartic.arrays import Flags, Floats
+from hpcartic.base.messages import located, shown
 from hpcartic.errors import InputError
 from hpcartic.keys.description import written_as
+from hpcartic.keys.text import columns, tables
+from hpcartic.keys.text.files import find_file
 from hpcartic.keys.values import LARGEST, MAX_COUNT, constant
-from hpcartic.messages import located, shown
-from hpcartic.text import columns, tables
-from hpcartic.text.files import find_file
 
 # Checks a table and brings it to its stored form. Its second argument names a row for a message.
 Finish = Callable[[Floats, Callable[[int], str]], Floats]

@@ -18,11 +18,11 @@ from pydantic import (
     model_validator,
 )
 
+from hpcartic.base.messages import nearest, shown, suggestion
 from hpcartic.errors import InputError
-from hpcartic.expressions import expression as expressions
-from hpcartic.expressions.expression import Expression, Value
 from hpcartic.keys.description import written_as
-from hpcartic.messages import nearest, shown, suggestion
+from hpcartic.keys.expressions import expression as expressions
+from hpcartic.keys.expressions.expression import Expression, Value
 
 # Far beyond any system of units, yet the cube of such a number neither overflows nor vanishes.
 LARGEST = 1e60

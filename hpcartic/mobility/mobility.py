@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcartic.arrays import Floats, scale_columns
+from hpcartic.base.random import Purpose, Stream
 from hpcartic.errors import InputError, InputWarning
 from hpcartic.mobility import arguments
 from hpcartic.mobility.engine import Engine, Geometry, Offer, PositiveSplit, Splitter, WhiteNoise
@@ -17,7 +18,6 @@ from hpcartic.mobility.lanczos import apply_root
 from hpcartic.mobility.registry import suitable_offers
 from hpcartic.model.domain import GreensFunction
 from hpcartic.parallel.runtime import avoid_oversubscription, one_blas_thread
-from hpcartic.random import Purpose, Stream
 
 _WIDEST_RADII = 1e6
 _MOST_LANCZOS_ITERATIONS = 1000

@@ -1,8 +1,8 @@
 """The engines, and the choice between them."""
 
+from hpcartic.base.registry import Registry
 from hpcartic.errors import InputError
 from hpcartic.mobility.engine import Geometry, Offer
-from hpcartic.registry import Registry
 
 OFFERS: Registry[Offer] = Registry(
     "hpcartic.mobility",

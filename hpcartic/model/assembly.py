@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcartic.arrays import Floats, Indices
-from hpcartic.expressions.functions import ZERO, Scalar, Vector
+from hpcartic.keys.expressions.functions import ZERO, Scalar, Vector
 from hpcartic.model import rotations
 
 # Two frames that never move can stand in a link for its second body. As indices they pick the

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 
 from hpcartic.arrays import Floats
+from hpcartic.base.messages import shown
 from hpcartic.errors import InputError
-from hpcartic.messages import shown
 
 PREFIX = "stress_"  # of a share's column
 

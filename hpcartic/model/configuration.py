@@ -17,6 +17,7 @@ from hpcartic.arrays import Floats, Indices
 from hpcartic.model import rotations
 from hpcartic.model.assembly import Assembly, Partners
 from hpcartic.model.constraints import Constraints, Linearisation, Mounting
+from hpcartic.model.fields import Fields
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.population import Population
 from hpcartic.model.springs import JointTurns, Springs, Tethers
@@ -120,6 +121,7 @@ class Layout:
     Args:
         copies: For each population, the numbers of this rank's copies.
         placements: For each, `Group.placement`; by default it is read from the population.
+        tracers: The numbers of this rank's tracers.
 
     Attributes:
         groups: One for each population.
@@ -135,8 +137,10 @@ class Layout:
         copies: Sequence[Indices],
         comm: Communicator,
         placements: Sequence[Columns] | None = None,
+        tracers: Indices | None = None,
     ) -> None:
         self.fluid, self.domain, self.comm = fluid, fluid.domain, comm
+        self.tracers: Indices = np.arange(0) if tracers is None else tracers
         self.groups: list[Group] = []
         self.body_count = blob_count = 0
         placements = placements or [
@@ -241,17 +245,19 @@ class Configuration:
         poses: (bodies, 7).
         earlier_turns: By the number of their group, how far elastic joints were wound shortly
             before, as `JointTurns.remembered` gives it.
+        fields: Those of the state that forces may read.
     """
 
     layout: Layout
     time: float
     poses: Floats
     earlier_turns: Mapping[int, Floats] = field(default_factory=dict)
+    fields: Fields = field(default_factory=dict)
 
     def moved(self, time: float, poses: Floats) -> "Configuration":
         """Give the configuration that the bodies reach from this one."""
         turns = {number: each.remembered() for number, each in self.joint_turns.items()}
-        return Configuration(self.layout, time, poses, turns)
+        return Configuration(self.layout, time, poses, turns, self.fields)
 
     @cached_property
     def rotations(self) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcartic._core import model as core
 from hpcartic.arrays import Floats, Indices
-from hpcartic.expressions.functions import ZERO, TimeTable
+from hpcartic.keys.expressions.functions import ZERO, TimeTable
 from hpcartic.model import rotations
 from hpcartic.model.assembly import LABORATORY, Assembly
 

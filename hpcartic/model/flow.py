@@ -7,10 +7,10 @@ from typing import Annotated
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.base.messages import warn
 from hpcartic.errors import InputError, RunError
-from hpcartic.expressions.expression import value_at
+from hpcartic.keys.expressions.expression import value_at
 from hpcartic.keys.values import Keys, Varying, VaryingTriple, list_of
-from hpcartic.messages import warn
 from hpcartic.model.domain import Domain
 
 _ZERO = (0.0, 0.0, 0.0)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from hpcartic.arrays import Floats
-from hpcartic.lazy import AnyArray, Arrays, spans
+from hpcartic.base.lazy import AnyArray, Arrays, spans
 from hpcartic.model.assembly import Assembly
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcartic.arrays import Floats
-from hpcartic.expressions.functions import TimeTable
+from hpcartic.keys.expressions.functions import TimeTable
 from hpcartic.model import rotations
 from hpcartic.model.assembly import Assembly
 

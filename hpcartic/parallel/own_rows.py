@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcartic.arrays import Indices
-from hpcartic.lazy import Arrays
+from hpcartic.base.lazy import Arrays
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.partition import Columns, migrate
 

@@ -12,9 +12,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal
 
+from hpcartic.base.version import package_version
 from hpcartic.errors import InputError
 from hpcartic.parallel.launcher import least_launched_size, misleading_variables
-from hpcartic.version import package_version
 
 _PATIENCE_SECONDS = 60
 _GET_MPI = "In hpcartic's folder, run `make setup`, or `pip install '.[mpi]'` with an MPI compiler."

@@ -10,9 +10,9 @@ from hpcartic.errors import InputError
 from hpcartic.io.case import Case, build_problem
 from hpcartic.io.case.overlaps import warn_of_overlaps
 from hpcartic.io.checkpoint import Checkpoint
-from hpcartic.io.legacy.output import LegacyOutput
 from hpcartic.io.record import placement_of
 from hpcartic.io.slabs import Writers
+from hpcartic.legacy.output import LegacyOutput
 from hpcartic.parallel import runtime
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.run.folder import RunFolder
@@ -28,7 +28,7 @@ from hpcartic.run.start import Start, check_unused, plan_start
 from hpcartic.run.static import solve_static
 from hpcartic.run.summary import Accounts, Summary, read_summary
 from hpcartic.run.wall_time import WallTime
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 
 
 def run(

@@ -8,7 +8,7 @@ from hpcartic.io import trajectory
 from hpcartic.io.atomic import DAMAGED, PARTIAL, REPLACED
 from hpcartic.io.case import Case
 from hpcartic.io.checkpoint import Checkpoint, DamagedCheckpointError, read_checkpoint
-from hpcartic.io.legacy.output import INDEX
+from hpcartic.legacy.output import INDEX
 from hpcartic.run import lock
 
 SUMMARY = "summary.json"

@@ -15,23 +15,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from hpcartic.base.lazy import Arrays
+from hpcartic.base.messages import warn
 from hpcartic.errors import HpcarticError, RunError
 from hpcartic.io.atomic import DAMAGED, PARTIAL, REPLACED, put_in_place, set_aside, writing
 from hpcartic.io.case import Case, case_to_document
 from hpcartic.io.checkpoint import Checkpoint, write_checkpoint
-from hpcartic.io.legacy.output import LegacyOutput
 from hpcartic.io.record import Record
 from hpcartic.io.slabs import slabbed_in
 from hpcartic.io.trajectory import Trajectory
 from hpcartic.io.trajectory_writer import TrajectoryWriter
-from hpcartic.lazy import Arrays
-from hpcartic.messages import warn
-from hpcartic.problem import Problem
+from hpcartic.legacy.output import LegacyOutput
 from hpcartic.run.folder import RunFolder
 from hpcartic.run.lock import Lock
 from hpcartic.run.provenance import provenance_of
 from hpcartic.run.start import Start, frames_due, is_frame_due
 from hpcartic.run.summary import STEP_NUMBERS, Summary, write_summary
+from hpcartic.simulation.problem import Problem
 
 _SUMMARY_SECONDS = 60.0  # a summary grows with the run, so not every checkpoint rewrites it
 

@@ -9,8 +9,8 @@ from typing import Any
 from hpcartic.errors import InputError
 from hpcartic.io import hdf5
 from hpcartic.io.checkpoint import is_checkpoint
-from hpcartic.io.legacy.output import is_legacy_output
 from hpcartic.io.trajectory_file import is_trajectory
+from hpcartic.legacy.output import is_legacy_output
 from hpcartic.run.folder import RunFolder
 from hpcartic.run.provenance import fingerprint
 

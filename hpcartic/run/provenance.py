@@ -12,7 +12,7 @@ from typing import Any
 
 from hpcartic.errors import InputWarning
 from hpcartic.io.case import Case
-from hpcartic.text.files import noting_files
+from hpcartic.keys.text.files import noting_files
 
 
 @dataclass(frozen=True)

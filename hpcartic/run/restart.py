@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcartic.base.messages import located, warn
 from hpcartic.errors import DamagedFileError, InputError
 from hpcartic.io.case import Case, case_from_document
 from hpcartic.io.case.build import Placed
 from hpcartic.io.checkpoint import Checkpoint, is_checkpoint, read_checkpoint, reopen_checkpoint
 from hpcartic.io.trajectory import DamagedFrameError, Trajectory, contents_of
 from hpcartic.io.trajectory_file import group_of, is_trajectory
-from hpcartic.messages import located, warn
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.run.folder import RunFolder
 from hpcartic.run.provenance import traced
-from hpcartic.snapshot import FRAME_STATE, Snapshot
+from hpcartic.simulation.snapshot import FRAME_STATE, Snapshot
 
 
 @dataclass(frozen=True)

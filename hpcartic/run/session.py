@@ -7,11 +7,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from time import perf_counter
 
+from hpcartic.base.lazy import Arrays
 from hpcartic.errors import HpcarticError
 from hpcartic.io.case import Case
 from hpcartic.io.checkpoint import Checkpoint
 from hpcartic.io.slabs import Writers
-from hpcartic.lazy import Arrays
 from hpcartic.parallel import runtime
 from hpcartic.run.output import Frame, Output
 from hpcartic.run.reporter import Progress, Reporter
@@ -19,7 +19,7 @@ from hpcartic.run.signals import StopRequest
 from hpcartic.run.start import is_frame_due
 from hpcartic.run.summary import Accounts, Summary, numbers_of
 from hpcartic.run.wall_time import WallTime
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 
 Callback = Callable[[Simulation], object]
 
@@ -123,7 +123,7 @@ class Session:
     def _frame(self) -> Frame:
         simulation, keys, collect = self.simulation, self.case.output, self.writers.collect
         own = simulation.own_frame(blob_forces=keys.blob_forces, stress=keys.stress)
-        tracers = collect(simulation.tracers.own_frame()) if simulation.tracers else {}
+        tracers = collect(rows) if (rows := simulation.own_tracers()) else {}
         return Frame(simulation.step_number, simulation.time, list(map(collect, own)), tracers)
 
     def _at_boundary(self) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcartic.base.messages import warn
 from hpcartic.errors import InputError
 from hpcartic.io.atomic import DAMAGED, REPLACED
 from hpcartic.io.case import Case, case_from_document, physics_differences
@@ -18,7 +19,6 @@ from hpcartic.io.checkpoint import Checkpoint
 from hpcartic.io.trajectory_contents import TrajectoryContents
 from hpcartic.io.trajectory_file import DamagedTrajectoryError
 from hpcartic.io.trajectory_writer import Kept
-from hpcartic.messages import warn
 from hpcartic.run.folder import RunFolder
 
 # How time is stepped is no part of what is simulated, since time itself is part of the state.

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.base.messages import warn
 from hpcartic.io.atomic import writing
 from hpcartic.io.case import Case
-from hpcartic.io.legacy.output import named, static_paths
-from hpcartic.io.legacy.static import Grid, cell_centres, write_rows, write_velocity_field
-from hpcartic.messages import warn
+from hpcartic.legacy.output import named, static_paths
+from hpcartic.legacy.static import Grid, cell_centres, write_rows, write_velocity_field
 from hpcartic.run.protection import check_not_input
 from hpcartic.run.provenance import provenance_of
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from hpcartic.solver.solve import solve
 from hpcartic.solver.system import System
 

@@ -16,11 +16,11 @@ from typing import Any, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcartic.base.messages import warn
+from hpcartic.base.version import package_version
 from hpcartic.io.atomic import write_text
-from hpcartic.messages import warn
 from hpcartic.parallel import runtime
-from hpcartic.simulation import Simulation, StepReport
-from hpcartic.version import package_version
+from hpcartic.simulation.simulation import Simulation, StepReport
 
 Summary = dict[str, Any]
 

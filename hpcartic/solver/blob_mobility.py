@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict
 
 from hpcartic.arrays import Floats
+from hpcartic.base.timers import Timers
 from hpcartic.forces.terms import MobilityTerm
 from hpcartic.mobility.engine import PositiveSplit, WhiteNoise
 from hpcartic.mobility.mobility import Mobility
@@ -12,7 +13,6 @@ from hpcartic.model.fluid import Fluid
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.solver.settings import SolverSettings
 from hpcartic.solver.unknowns import Unknowns
-from hpcartic.timers import Timers
 
 
 class GuidedMobility(Mobility):

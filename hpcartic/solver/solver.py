@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from hpcartic.base.timers import Timers
 from hpcartic.forces.terms import MobilityTerm
 from hpcartic.model.assembly import Shape
 from hpcartic.model.configuration import Layout
@@ -18,7 +19,6 @@ from hpcartic.solver.krylov import make_krylov
 from hpcartic.solver.settings import SolverSettings
 from hpcartic.solver.uncoupled import UncoupledMobility
 from hpcartic.solver.unknowns import Unknowns
-from hpcartic.timers import Timers
 
 # The share of the solver's tolerance that the error of a product at full accuracy may take.
 _PRODUCT_SHARE = 0.1

@@ -4,6 +4,7 @@ import numpy as np
 
 from hpcartic._core import solver as core
 from hpcartic.arrays import Floats
+from hpcartic.base.timers import Timers
 from hpcartic.forces.terms import MobilityTerm
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.configuration import Configuration
@@ -11,7 +12,6 @@ from hpcartic.model.fluid import Fluid
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.solver.blob_mobility import BlobMobility
 from hpcartic.solver.settings import SolverSettings
-from hpcartic.timers import Timers
 
 
 def _width(assembly: Assembly) -> int:

@@ -1,13 +1,13 @@
 """One time step, crossed in as many parts as `time.tolerance` needs."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from hpcartic.errors import RunError, StepTooLong
-from hpcartic.stepping.state import State
-from hpcartic.stepping.step import Course, Integrator, Step
+from hpcartic.solver.solve import solve
+from hpcartic.stepping.state import NEXT_DURATION, WARM_START, State
+from hpcartic.stepping.step import Step, StepLog, Stepping
 
 _SAFETY = 0.85
 _LEAST_FACTOR, _GREATEST_FACTOR = 0.2, 2.0  # from one part to the next
@@ -17,19 +17,21 @@ _MOST_TRIES = 1_000_000
 _LEAST_SHARE = 0.01
 
 
-def cross(
-    integrator: Integrator, state: State, end_time: float, course: Course, tolerance: float
-) -> State:
-    """Advance to `end_time`, with an estimated error below a length. Collective."""
+def cross(stepping: Stepping, state: State, end_time: float, log: StepLog) -> State:
+    """Advance to `end_time`, with an estimated error below the tolerance. Collective."""
+    assert stepping.tolerance is not None
+    tolerance = stepping.tolerance * state.configuration.layout.fluid.blob_radius
     whole = end_time - state.configuration.time
-    duration = min(state.next_duration or whole, whole)
+    duration = min(state[NEXT_DURATION] or whole, whole)
     for _ in range(_MOST_TRIES):
         now = state.configuration.time
         parts = math.ceil((end_time - now) / duration - 1e-6)
-        step = Step(state, end_time if parts <= 1 else now + (end_time - now) / parts, course)
+        step = Step(
+            stepping, state, end_time if parts <= 1 else now + (end_time - now) / parts, log
+        )
         try:
-            end = step.ending_at(integrator.advance(step))
-            excess = _error(step, end, course, whole) / tolerance
+            end = step.take()
+            excess = _error(step, end, log, whole) / tolerance
             cause = (
                 "its error stays above time.tolerance. Look for a force that grows without bound"
             )
@@ -38,11 +40,11 @@ def cross(
         factor = _SAFETY / math.sqrt(max(excess, 1e-6))
         duration = step.duration * min(max(factor, _LEAST_FACTOR), _GREATEST_FACTOR)
         if excess <= 1 and parts <= 1:
-            return replace(end, next_duration=duration)
+            return end.updated({NEXT_DURATION: duration})
         if excess <= 1:
             state = end
         else:
-            course.retries += 1
+            log.retries += 1
         if duration < max(_SHORTEST_PART * whole, 1e-13 * abs(end_time)):
             raise RunError(
                 f"the step from t = {now:.6g} fails even at {step.duration / whole:.0e} of its "
@@ -54,7 +56,7 @@ def cross(
     )
 
 
-def _error(step: Step, end: State, course: Course, whole: float) -> float:
+def _error(step: Step, end: State, log: StepLog, whole: float) -> float:
     """Estimate the error that a whole step of such parts would make.
 
     Unless the integrator has an estimate, its velocities are compared with the trapezoidal rule's.
@@ -62,7 +64,9 @@ def _error(step: Step, end: State, course: Course, whole: float) -> float:
     """
     if step.error is not None:
         return step.error
-    ends = step.solve(step.start).velocities + course.look_ahead(end).velocities
+    first, system = step.solve(step.start), step.dynamics.system(end.configuration)
+    log.known.append(solve(system, system.rhs, end[WARM_START]))  # as a resumed run would
+    ends = first.velocities + log.known[-1].velocities
     layout = step.start.layout
     defects = np.abs((step.mean_velocities - 0.5 * ends) * layout.scales)
     error = step.duration * float(layout.comm.max(defects.max(initial=0.0)))

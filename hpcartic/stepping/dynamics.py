@@ -29,7 +29,7 @@ class Dynamics:
         fluid = configuration.layout.fluid
         with self.solver.timers.phase("forces"):
             fluid.flow.check(configuration.layout.domain, configuration.time)
-            terms = Terms.zeros(configuration.layout)
+            terms = Terms.zeros(configuration.layout, mobility=self.solver.mobility.at)
             for force in self.forces:
                 force(configuration, terms)
             if fluid.in_plane:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.base.messages import warn
+from hpcartic.base.timers import Timers
 from hpcartic.errors import StepTooLong
-from hpcartic.messages import warn
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.constraints import Constraints
 from hpcartic.model.rotations import displace
 from hpcartic.stepping.closing import Closer
 from hpcartic.stepping.push import Limit
-from hpcartic.timers import Timers
 
 _MAX_PUSHES = 8  # for each limit
 _LONGEST_MOVE = 1e12  # blob radii; further out, round-off blurs a body's blobs

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from hpcartic.errors import InputError
-from hpcartic.keys.values import Keys, Positive, Whole, one_of
+from hpcartic.keys.values import Flag, Keys, Positive, Whole, one_of
 from hpcartic.stepping.integrators import INTEGRATORS
 
 
@@ -20,6 +20,7 @@ class TimeSettings(Keys):
         tolerance: The error that a step may make, in blob radii. With it, each step is crossed in
             as many parts as that needs.
         seed: That of the thermal noise. Give each independent run its own.
+        estimate_error: Whether a few steps are also taken in halves, to estimate their error.
     """
 
     scheme: Annotated[str, one_of(INTEGRATORS)] = "midpoint"
@@ -28,6 +29,7 @@ class TimeSettings(Keys):
     first_step: Whole = 0
     tolerance: Positive | None = None
     seed: Whole = 0
+    estimate_error: Flag = True
 
     @property
     def start_time(self) -> float:

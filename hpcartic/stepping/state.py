@@ -1,27 +1,38 @@
 """What one step hands to the next."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from hpcartic.arrays import Floats
 from hpcartic.model.configuration import Configuration
-from hpcartic.solver.shortcuts.warm_start import History
+from hpcartic.model.fields import Field, Fields
+
+# The solver's `History`.
+WARM_START = Field("disturbances", "load", (), age_axis=1)
+# The length of the last step, or of its last part; and of the next part of an adaptive step.
+PREVIOUS_DURATION = Field("previous_duration", "run", 0.0)
+NEXT_DURATION = Field("next_duration", "run", 0.0)
+STEPPER_FIELDS = WARM_START, PREVIOUS_DURATION, NEXT_DURATION
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """One rank's state at the start of a step. No result depends on anything else.
-
-    Attributes:
-        history: The solver's warm start.
-        memory: What the integrator has kept, by name: arrays with a row for each body.
-        previous_duration: That of the last step, or of its last part; 0 if there was none.
-        next_duration: The part that an adaptive step will try first; 0 means all of it.
-    """
+    """One rank's state at the start of a step. No result depends on anything else."""
 
     step_number: int
     configuration: Configuration
-    history: History = ()
-    memory: Mapping[str, Floats] = field(default_factory=dict)
-    previous_duration: float = 0.0
-    next_duration: float = 0.0
+    fields: Fields = field(default_factory=dict)
+
+    def __getitem__(self, key: Field) -> Any:
+        """Give a field's value; None if it has none yet."""
+        return self.fields.get(key)
+
+    def updated(self, values: Fields) -> "State":
+        """Give the state with new values in some fields."""
+        configuration = self.configuration
+        if acting := {key: value for key, value in values.items() if key.acts}:
+            configuration = replace(configuration, fields={**configuration.fields, **acting})
+        return State(self.step_number, configuration, {**self.fields, **values})
+
+    def at(self, configuration: Configuration) -> "State":
+        """Give the state with its bodies in a configuration that they have `moved` to."""
+        return State(self.step_number, configuration, self.fields)

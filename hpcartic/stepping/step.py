@@ -1,26 +1,47 @@
 """A time step, as an integrator sees it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from hpcartic.arrays import Floats
 from hpcartic.errors import RunError, StepTooLong
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.configuration import Configuration
+from hpcartic.model.fields import Field
 from hpcartic.solver.shortcuts.warm_start import History
 from hpcartic.solver.solution import Solution
 from hpcartic.solver.solve import solve
 from hpcartic.solver.system import System
 from hpcartic.stepping.dynamics import Dynamics
 from hpcartic.stepping.motion import Closure, Mover
-from hpcartic.stepping.state import State
+from hpcartic.stepping.state import PREVIOUS_DURATION, WARM_START, State
+
+if TYPE_CHECKING:
+    from hpcartic.stepping.component import Component
 
 _KEPT_SOLUTIONS = 4  # a step may have thousands of parts
 
 
+@dataclass(frozen=True, eq=False)
+class Stepping:
+    """How a run takes its steps.
+
+    Attributes:
+        tolerance: As `time.tolerance`.
+        components: Those that follow each part of a step.
+    """
+
+    integrator: "Integrator"
+    dynamics: Dynamics
+    mover: Mover
+    tolerance: float | None = None
+    components: Sequence["Component"] = ()
+
+
 @dataclass(eq=False)
-class Course:
-    """What all parts of one step share, whether they succeed or not.
+class StepLog:
+    """What all parts of one step have solved and cost, whether they succeed or not.
 
     Attributes:
         history: The warm start after the latest solve.
@@ -32,8 +53,6 @@ class Course:
         retries: How often the step, or a part of it, had to be split.
     """
 
-    dynamics: Dynamics
-    mover: Mover
     history: History
     known: list[Solution]
     solutions: list[Solution] = field(default_factory=list)
@@ -55,12 +74,6 @@ class Course:
         """Give the known solution at a configuration, if there is one."""
         return next((each for each in self.known if each.configuration is configuration), None)
 
-    def look_ahead(self, state: State) -> Solution:
-        """Solve at the end of a part, just as a run that was resumed there would."""
-        system = self.dynamics.system(state.configuration)
-        self.known.append(solve(system, system.rhs, state.history))
-        return self.known[-1]
-
 
 class Step:
     """A step, or a part of one that was too long. Every method is collective.
@@ -68,26 +81,38 @@ class Step:
     Attributes:
         number: That of the step at its start.
         part: 1 for the whole step; the halves of part p are 2 p and 2 p + 1.
-        start: Where it begins.
+        state, start: The state and the configuration at which it begins.
         previous_duration: That of the step or part before it; 0 if there was none.
         dynamics: For an integrator that sets up systems of its own.
         error: A length, if the integrator has an estimate of its own for `time.tolerance`.
         mean_velocities: Those of the latest move.
     """
 
-    def __init__(self, state: State, end_time: float, course: Course, part: int = 1) -> None:
+    def __init__(
+        self, stepping: Stepping, state: State, end_time: float, log: StepLog, part: int = 1
+    ) -> None:
         self.number, self.part = state.step_number, part
         self.start, self.duration = state.configuration, end_time - state.configuration.time
-        self.previous_duration, self.dynamics = state.previous_duration, course.dynamics
-        self._state, self._end_time, self._course = state, end_time, course
+        self.previous_duration: float = state[PREVIOUS_DURATION]
+        self.dynamics, self.stepping = stepping.dynamics, stepping
+        self.state, self._end_time, self.log = state, end_time, log
         self.error: float | None = None
         self.mean_velocities: Floats
-        self._memory: dict[str, Floats] = {}
+        self._remembered: dict[Field, Floats] = {}
+
+    def take(self) -> State:
+        """Run the integrator, and give the state that the next step, or part, starts from."""
+        end, log = self.stepping.integrator.advance(self), self.log
+        own = {**self._remembered, WARM_START: log.history, PREVIOUS_DURATION: self.duration}
+        state = self.state.at(end).updated(own)
+        for component in self.stepping.components:
+            state = component.after_part(self, state)
+        return state
 
     def solve(self, configuration: Configuration) -> Solution:
         """Find the velocities that all forces cause at a configuration."""
-        course = self._course
-        if (solution := course.find(configuration)) is None:
+        log = self.log
+        if (solution := log.find(configuration)) is None:
             try:
                 system = self.dynamics.system(configuration)
                 solution = self.solve_system(system, system.rhs)
@@ -95,23 +120,23 @@ class Step:
                 if configuration is self.start:  # a shorter step would start here too
                     raise RunError(str(failure)) from None
                 raise
-        elif solution is not course.counted:
-            course.add(solution)
+        elif solution is not log.counted:
+            log.add(solution)
         if configuration is self.start:  # a shorter try would ask again
-            course.known, course.counted = [solution], solution
+            log.known, log.counted = [solution], solution
         return solution
 
     def solve_system(self, system: System, rhs: Floats) -> Solution:
         """Solve for any right-hand side that changes little from one solve to the next."""
-        return self._course.add(solve(system, rhs, self._course.history))
+        return self.log.add(solve(system, rhs, self.log.history))
 
     def solve_afresh(
         self, system: System, rhs: Floats, products: int, iterations: int = 0
     ) -> Solution:
         """Solve for a right-hand side that is unlike any other, and took so much to make."""
-        self._course.iterations += iterations
-        self._course.products += products
-        return self._course.add(replace(solve(system, rhs), history=()))
+        self.log.iterations += iterations
+        self.log.products += products
+        return self.log.add(replace(solve(system, rhs), history=()))
 
     def move(self, velocities: Floats, fraction: float = 1.0) -> Configuration:
         """Go from the start with velocities (bodies, 6) for some of the step, and close the links.
@@ -120,22 +145,17 @@ class Step:
             StepTooLong: If that fails. The step is then taken in halves.
         """
         time = self._end_time if fraction == 1 else self.start.time + fraction * self.duration
-        moved, self._course.closure = self._course.mover.move(self.start, velocities, time)
+        moved, self.log.closure = self.stepping.mover.move(self.start, velocities, time)
         self.mean_velocities = velocities
         return moved
 
-    def recall(self, name: str) -> Floats | None:
+    def recall(self, key: Field) -> Floats | None:
         """Give what the step before remembered, if there was one and it was of this scheme."""
-        return self._state.memory.get(name)
+        return self.state[key]
 
-    def remember(self, name: str, per_body: Floats) -> None:
-        """Keep an array for the next step. It follows its bodies to other ranks and to files."""
-        self._memory[name] = per_body
-
-    def ending_at(self, end: Configuration) -> State:
-        """Give the state that the next step, or part, starts from."""
-        history = self._course.history
-        return State(self._state.step_number, end, history, self._memory, self.duration)
+    def remember(self, key: Field, value: Floats) -> None:
+        """Keep an array for the next step, in one of the integrator's `fields`."""
+        self._remembered[key] = value
 
 
 @dataclass(frozen=True)
@@ -147,9 +167,11 @@ class Integrator:
         stability_limit: The largest product of step and decay rate at which it is stable.
         added_rows: About how many rows it adds to an assembly's, for planning the preconditioner.
         halvings: How often a step that fails is halved before the run ends.
+        fields: What it remembers from step to step.
     """
 
     advance: Callable[[Step], Configuration]
     stability_limit: float
     added_rows: Callable[[Assembly], int] = lambda _: 0
     halvings: int = 6
+    fields: Sequence[Field] = ()

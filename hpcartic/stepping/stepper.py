@@ -1,11 +1,11 @@
 """One time step, crossed in halves if it fails whole."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from hpcartic.errors import RunError, StepTooLong
 from hpcartic.stepping import adaptive
 from hpcartic.stepping.state import State
-from hpcartic.stepping.step import Course, Integrator, Step
+from hpcartic.stepping.step import Step, StepLog, Stepping
 
 _MOST_RETRIES = 10_000
 
@@ -30,42 +30,38 @@ class StepReport:
 
 
 def take_step(
-    integrator: Integrator, state: State, end_time: float, course: Course, tolerance: float | None
+    stepping: Stepping, state: State, end_time: float, log: StepLog
 ) -> tuple[State, StepReport]:
-    """Advance to the next step number, or raise `RunError`. Collective.
-
-    Args:
-        tolerance: The error that the step may make, in blob radii.
-    """
-    if tolerance is None:
-        end = _cross(integrator, state, end_time, course, part=1)
-    else:
-        length = tolerance * state.configuration.layout.fluid.blob_radius
-        end = adaptive.cross(integrator, state, end_time, course, length)
-    return replace(end, step_number=state.step_number + 1), StepReport(
-        iterations=course.iterations,
-        products=course.products,
-        link_error=course.closure.gap,
-        link_error_before_correction=course.closure.gap_before_correction,
-        corrections=course.closure.corrections,
-        retries=course.retries,
+    """Advance to the next step number, or raise `RunError`. Collective."""
+    cross = in_halves if stepping.tolerance is None else adaptive.cross
+    end = cross(stepping, state, end_time, log)
+    return State(state.step_number + 1, end.configuration, end.fields), StepReport(
+        iterations=log.iterations,
+        products=log.products,
+        link_error=log.closure.gap,
+        link_error_before_correction=log.closure.gap_before_correction,
+        corrections=log.closure.corrections,
+        retries=log.retries,
     )
 
 
-def _cross(
-    integrator: Integrator, state: State, end_time: float, course: Course, part: int
+def in_halves(
+    stepping: Stepping, state: State, end_time: float, log: StepLog, part: int = 1
 ) -> State:
-    step, halvings = Step(state, end_time, course, part), part.bit_length() - 1
+    """Cross a step, or a part of one: whole if that succeeds, and else each half likewise."""
+    step, halvings = Step(stepping, state, end_time, log, part), part.bit_length() - 1
     halfway = step.start.time + 0.5 * step.duration
     try:
-        return step.ending_at(integrator.advance(step))
+        return step.take()
     except StepTooLong as failure:
-        is_shortest = halvings >= integrator.halvings or not step.start.time < halfway < end_time
-        if is_shortest or course.retries >= _MOST_RETRIES:
+        is_shortest = (
+            halvings >= stepping.integrator.halvings or not step.start.time < halfway < end_time
+        )
+        if is_shortest or log.retries >= _MOST_RETRIES:
             raise RunError(
                 f"the step from t = {step.start.time:.6g} fails even at "
                 f"1/{2**halvings:,} of its size: {failure}{failure.advice}"
             ) from None
-    course.retries += 1
-    middle = _cross(integrator, state, halfway, course, 2 * part)
-    return _cross(integrator, middle, end_time, course, 2 * part + 1)
+    log.retries += 1
+    middle = in_halves(stepping, state, halfway, log, 2 * part)
+    return in_halves(stepping, middle, end_time, log, 2 * part + 1)

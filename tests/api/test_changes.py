@@ -9,7 +9,7 @@ import pytest
 
 import hpcartic
 from hpcartic.io.case import case_from_document, case_to_document, load_case
-from tests.io.legacy.projects import FREE, write_project
+from tests.legacy.projects import FREE, write_project
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcartic.errors.InputWarning")
 

@@ -16,7 +16,7 @@ from hpcartic.bodies.mechanism import (
 )
 from hpcartic.bodies.placements.oriented import random_orientations
 from hpcartic.bodies.shapes.rod import rod
-from hpcartic.expressions.expression import parse
+from hpcartic.keys.expressions.expression import parse
 from hpcartic.model import rotations
 from hpcartic.model.assembly import ANCHOR
 from hpcartic.model.constraints import Constraints

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hpcartic import lazy
+from hpcartic.base import lazy
 from hpcartic.bodies.placements.lattice import LatticePlacement, lattice_sites
 from hpcartic.io.case import build_problem, load_case
 from hpcartic.model.assembly import Assembly

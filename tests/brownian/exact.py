@@ -12,10 +12,10 @@ from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 from hpcartic import Mobility
+from hpcartic.base.random import Purpose
 from hpcartic.io.case import build_problem, case_from_document
 from hpcartic.model.rotations import displace
-from hpcartic.random import Purpose
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from hpcartic.stepping.thermal.noise import Noise
 from tests.mobility.dense import mobility_matrix
 from tests.solver.dense import skew

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from hpcartic import Mobility
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests.brownian.test_runs import GEOMETRIES, mixture
 from tests.systems import flat
 

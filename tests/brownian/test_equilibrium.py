@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hpcartic.random import Purpose
+from hpcartic.base.random import Purpose
 from hpcartic.stepping.thermal.bath import HeatBath
 from hpcartic.stepping.thermal.fit import Fit
 from hpcartic.stepping.thermal.noise import Noise

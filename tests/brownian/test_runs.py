@@ -12,7 +12,7 @@ from hpcartic import InputError, InputWarning
 from hpcartic.errors import StepTooLong
 from hpcartic.io.case import build_problem, case_from_document, case_to_document, load_case
 from hpcartic.io.case.writer import save_case
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from hpcartic.stepping.motion import Mover
 from tests.systems import flat, relative_error
 

@@ -8,11 +8,11 @@ import pytest
 from scipy.linalg import sqrtm
 
 from hpcartic import InputError, Mobility
+from hpcartic.base.random import Purpose
 from hpcartic.io.case import build_problem, case_from_document
 from hpcartic.mobility.ewald.split_root import SplitRoot
 from hpcartic.mobility.lanczos import apply_root
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.random import Purpose
 from hpcartic.stepping.thermal.noise import Noise
 from tests.brownian.exact import KT, STEP, dense_mobility, displacements, one_assembly
 from tests.brownian.test_step import MODELS

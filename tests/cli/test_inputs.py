@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.commands import hpcartic_command
-from tests.io.legacy.projects import CASES, FREE, write_project
+from tests.legacy.projects import CASES, FREE, write_project
 
 SCHEMES = CASES.parent / "schemes"
 

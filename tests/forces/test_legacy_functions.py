@@ -17,9 +17,9 @@ import hpcartic
 from hpcartic.errors import InputError, InputWarning, RunError
 from hpcartic.io.case import build_problem, load_case
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests.commands import hpcartic_command
-from tests.io.legacy.projects import BEADS, FREE, write_project
+from tests.legacy.projects import BEADS, FREE, write_project
 
 PROJECTS = Path(__file__).parents[1] / "data/user_functions"
 INPUTS = sorted(str(path.relative_to(PROJECTS)) for path in PROJECTS.glob("*/*.dat"))

@@ -11,10 +11,10 @@ from scipy.spatial.transform import Rotation
 
 import hpcartic
 from hpcartic.errors import InputError, RunError
-from hpcartic.expressions import formula
-from hpcartic.expressions.arrays import evaluate
 from hpcartic.io.case import case_from_document, case_to_document, physics_differences
 from hpcartic.io.case.writer import save_case
+from hpcartic.keys.expressions import formula
+from hpcartic.keys.expressions.arrays import evaluate
 
 RNG = np.random.default_rng(3)
 GRID = np.array(list(itertools.product(range(2), range(2), range(2))))

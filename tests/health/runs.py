@@ -5,7 +5,7 @@ import warnings
 
 from hpcartic.errors import InputWarning
 from hpcartic.io.case import build_problem, case_from_document
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 
 BEAD = {"type": "rigid", "shape": "bead"}
 SPHERE = {"type": "rigid", "shape": {"type": "sphere", "radius": 1, "blobs": 42}}

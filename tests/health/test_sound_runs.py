@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import pytest
+from hpcartic.simulation.health.stiffness import Probe
 
-from hpcartic.health.stiffness import Probe
 from hpcartic.io.case import build_problem, load_case
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 
 INPUTS = Path(__file__).parents[2] / "inputs"
 # Three coarse bacteria with the paper's repulsion, which press their heads on the wall.

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from hpcartic.simulation.health.stiffness import Probe
 
-from hpcartic.health.stiffness import Probe
 from tests.health.runs import WALL, advised_step, along_x, at, case, positions, pressed_beads, run
 
 SCHEMES = ["euler", "midpoint", "adams-bashforth"]
@@ -124,7 +124,7 @@ def test_a_throw_is_seen_among_false_alarms():
 def test_the_watch_changes_no_trajectory(monkeypatch):
     document = pressed_beads(scheme="midpoint", steps=8)
     watched = run(document)[0]
-    monkeypatch.setattr("hpcartic.health.watch.Watch.add", lambda *_: None)
+    monkeypatch.setattr("hpcartic.simulation.health.watch.Watch.add", lambda *_: None)
     unwatched, texts = run(document)
     assert not texts and np.array_equal(positions(watched), positions(unwatched))
 

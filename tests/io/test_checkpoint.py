@@ -13,7 +13,7 @@ from hpcartic.io.checkpoint import (
     write_checkpoint,
 )
 from hpcartic.io.record import Record
-from hpcartic.snapshot import Snapshot
+from hpcartic.simulation.snapshot import Snapshot
 from tests.io.test_trajectory import file_size_limit
 
 

@@ -11,11 +11,11 @@ import pytest
 import hpcartic
 from hpcartic.errors import InputError, InputWarning
 from hpcartic.io.case import case_from_document, load_case
-from hpcartic.text.columns import BLOBS, LOADS, PAIRS, PLACES, POINTS, SLIP, VELOCITIES
-from hpcartic.text.tables import read_table
+from hpcartic.keys.text.columns import BLOBS, LOADS, PAIRS, PLACES, POINTS, SLIP, VELOCITIES
+from hpcartic.keys.text.tables import read_table
 from tests.cli import drifting
 from tests.commands import hpcartic_command
-from tests.io.legacy.projects import FREE, write_project
+from tests.legacy.projects import FREE, write_project
 
 pytestmark = pytest.mark.filterwarnings("error::hpcartic.errors.InputWarning")
 

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcartic.errors import InputError, InputWarning
-from hpcartic.text.columns import BLOBS, LOADS, POSES
-from hpcartic.text.files import find_file, split_fields
-from hpcartic.text.tables import format_table, read_table
+from hpcartic.keys.text.columns import BLOBS, LOADS, POSES
+from hpcartic.keys.text.files import find_file, split_fields
+from hpcartic.keys.text.tables import format_table, read_table
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 CLEAN = "2 0.25\n0.5 -1 1e-3\n2 3.25 -4e2\n"

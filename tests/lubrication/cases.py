@@ -5,7 +5,7 @@ import numpy as np
 from hpcartic.bodies.shapes.sphere import sphere_blob_radius
 from hpcartic.io.case import build_problem, case_from_document
 from hpcartic.parallel import runtime
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from validation.lubrication import turned
 
 BEAD = {"type": "bead"}

@@ -5,8 +5,8 @@ import pytest
 
 from hpcartic.errors import InputWarning
 from hpcartic.io.case import build_problem
-from hpcartic.io.legacy.reader import load_legacy
-from hpcartic.simulation import Simulation
+from hpcartic.legacy.reader import load_legacy
+from hpcartic.simulation.simulation import Simulation
 
 INPUT = """
 blob_blob_force_implementation python

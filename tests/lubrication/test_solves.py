@@ -6,7 +6,7 @@ import pytest
 from hpcartic.bodies.shapes.sphere import sphere, sphere_blob_radius
 from hpcartic.errors import InputError, InputWarning
 from hpcartic.forces.lubrication import modes
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests.lubrication import cases
 from tests.lubrication.cases import BEAD, ball, joined, mixture, rigid, start
 from tests.lubrication.dense import exact_pair

@@ -8,10 +8,10 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from hpcartic import Trajectory
+from hpcartic.base.random import Purpose
 from hpcartic.errors import RunError
 from hpcartic.model.rotations import displace
-from hpcartic.random import Purpose
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from hpcartic.solver.solve import solve
 from hpcartic.stepping.thermal.noise import Noise
 from tests.brownian.exact import displacements
@@ -78,8 +78,8 @@ def test_spheres_that_are_driven_into_each_other_end_the_run():
 def mobility(case, poses):
     """Give each row of N at poses of its own, (rows, bodies, 7), from a deterministic solve."""
     simulation = Simulation(with_copies(case, len(poses)))
-    placed = simulation._state.configuration.moved(0.0, poses.reshape(-1, 7))
-    system = simulation._dynamics.system(placed)
+    placed = simulation.state.configuration.moved(0.0, poses.reshape(-1, 7))
+    system = simulation.stepping.dynamics.system(placed)
     rhs = system.operator.loads_alone(np.eye(len(poses)).reshape(-1, 6))
     return solve(system, rhs).velocities.reshape(len(poses), -1)
 

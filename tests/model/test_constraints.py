@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from hpcartic.expressions.expression import parse
+from hpcartic.keys.expressions.expression import parse
 from hpcartic.model import rotations
 from hpcartic.model.assembly import ANCHOR, LABORATORY, Assembly, Link
 from hpcartic.model.constraints import Constraints

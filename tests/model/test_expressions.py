@@ -7,9 +7,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcartic.errors import HpcarticError, InputError, RunError
-from hpcartic.expressions.expression import FUNCTIONS, TIME, Expression, cos, parse, sin, value_at
-from hpcartic.expressions.formula import OPERATIONS, to_text
-from hpcartic.expressions.functions import TimeTable
+from hpcartic.keys.expressions.expression import (
+    FUNCTIONS,
+    TIME,
+    Expression,
+    cos,
+    parse,
+    sin,
+    value_at,
+)
+from hpcartic.keys.expressions.formula import OPERATIONS, to_text
+from hpcartic.keys.expressions.functions import TimeTable
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 NUMPY = {name: getattr(np, name) for name in [*FUNCTIONS, "pi"]}

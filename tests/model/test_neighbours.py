@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hpcartic.model.neighbours import near_blobs
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests import systems
 from tests.systems import BEAD, TETRAHEDRON, problem, scattered
 
@@ -14,7 +14,7 @@ def test_pairs_are_those_of_a_search_through_all_images(exclusion):
     chain = scattered(systems.chain([TETRAHEDRON, BEAD, TETRAHEDRON]), [[0, 0, 5], [1, 1, 6]])
     ring = scattered(systems.ring(), [[2, 0, 5]], 1)
     case = problem(chain, ring, fluid=systems.water(wall=True, period=(3.0, 0, 0)), engine="fmm")
-    configuration = Simulation(case)._state.configuration
+    configuration = Simulation(case).state.configuration
     points, bodies = configuration.blob_positions, configuration.layout.blobs.bodies
     links = [(0, 1), (1, 2), (3, 4), (4, 5), *((6 + i, 6 + (i + 1) % 5) for i in range(5))]
     spared = np.eye(11, dtype=bool)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcartic.io.case import build_problem, case_from_document
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 
 
 def start(model, *, weight=0.0, place=None, **tables):

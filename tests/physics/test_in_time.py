@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hpcartic import InputError, InputWarning
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests.physics.running import first_copy, path, start
 
 BEAD = {"type": "rigid", "shape": "bead"}

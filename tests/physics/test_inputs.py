@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hpcartic.io.case import build_problem, case_from_document, load_case
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 
 CASES = sorted((Path(__file__).parents[2] / "inputs").glob("*.toml"))
 

@@ -7,10 +7,10 @@ from scipy.linalg import block_diag
 
 from hpcartic import Mobility, Trajectory
 from hpcartic._core import picture
+from hpcartic.analysis.inspection import inspect
 from hpcartic.errors import InputError
-from hpcartic.inspection import inspect
 from hpcartic.io.case import build_problem, case_from_document
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests.commands import hpcartic_command
 from validation.unequal_spheres import exact_resistance, resistance
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcartic import lazy
+from hpcartic.base import lazy
 from hpcartic.io import slabs, tables
 from hpcartic.io.case import load_case
 from hpcartic.io.trajectory import Trajectory

@@ -202,7 +202,7 @@ def large(folder, monkeypatch):
     """A population's poses as a large file gives them, and as an array."""
     whole = Trajectory(folder).populations["pinned"].poses
     monkeypatch.setattr(trajectory_contents, "_SMALL_BYTES", 0)
-    monkeypatch.setattr("hpcartic.lazy.BATCH_BYTES", 500)
+    monkeypatch.setattr("hpcartic.base.lazy.BATCH_BYTES", 500)
     return Trajectory(folder).populations["pinned"].poses, whole
 
 

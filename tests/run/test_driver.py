@@ -13,7 +13,7 @@ from hpcartic.io.trajectory import Trajectory
 from hpcartic.run.driver import run
 from hpcartic.run.folder import RunFolder, default_folder
 from hpcartic.run.start import frames_due, is_frame_due
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests.io.test_trajectory import file_size_limit
 from tests.run.cases import (
     SCHEMES,

@@ -10,7 +10,7 @@ import pytest
 
 import hpcartic
 from hpcartic import InputWarning, RunError, Trajectory
-from hpcartic.io.legacy.output import INDEX
+from hpcartic.legacy.output import INDEX
 from hpcartic.run.lock import locked
 from tests.commands import hpcartic_command
 from tests.conftest import ROOT
@@ -230,7 +230,7 @@ def test_restart_of_a_folder_without_checkpoints_extends_its_trajectory(here, ca
 
 def test_the_summary_and_info_have_a_runs_findings(here, monkeypatch, capsys):
     found = {"widest_swing": {"angle": 0.25, "bodies": [1, 2]}}
-    monkeypatch.setattr("hpcartic.simulation.Simulation.findings", lambda _: found)
+    monkeypatch.setattr("hpcartic.simulation.simulation.Simulation.findings", lambda _: found)
     assert found.items() <= hpcartic.run_case("case.toml", "new").items()
     assert hpcartic_command("info", "new") == 0
     assert "widest swing: angle 0.25, bodies (1, 2)" in capsys.readouterr().out

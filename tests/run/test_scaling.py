@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 from hpcartic.io.case import build_problem, case_from_document
 from hpcartic.run.scaling.tiling import tiled
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests.conftest import ENVIRONMENT, OPEN_MPI_SETTINGS, ROOT
 from tests.run.cases import INPUT, small_case
 

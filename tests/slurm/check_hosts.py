@@ -10,7 +10,7 @@ import time
 
 from hpcartic.cli.main import main
 from hpcartic.io.trajectory import Trajectory
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests.conftest import ENVIRONMENT, ROOT
 from tests.run.cases import INPUT, assert_same_run, checkpoint_steps, summary, treat_all_as_large
 from tests.slurm.cluster import private_cluster, wait_until

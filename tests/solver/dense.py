@@ -125,7 +125,7 @@ def _drives(population, copy, first):
 
 def own_dense_solution(simulation):
     """Give the velocities from the product's own matrix, for terms that the one above lacks."""
-    system = simulation._dynamics.system(simulation._state.configuration)
+    system = simulation.stepping.dynamics.system(simulation.state.configuration)
     unknowns, configuration = system.unknowns, system.configuration
     multiply, operator = system.solver.mobility.multiply, system.operator
     compliance = operator.compliance

@@ -7,7 +7,7 @@ import pytest
 
 from hpcartic.bodies.shapes.sphere import sphere
 from hpcartic.model.assembly import Spring
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests import systems
 from tests.systems import BEAD, RADIUS, flat, problem, relative_error, scattered
 

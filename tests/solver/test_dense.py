@@ -13,7 +13,7 @@ import pytest
 
 from hpcartic.errors import InputError, RunError
 from hpcartic.model.assembly import Assembly, Drive, Shape
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests import systems
 from tests.solver.dense import dense_solution
 from tests.systems import BEAD, TETRAHEDRON, flat, relative_error, scattered

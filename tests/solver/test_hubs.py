@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hpcartic.analysis.inspection import inspect
 from hpcartic.forces.registry import Interactions
-from hpcartic.inspection import inspect
 from hpcartic.model.assembly import Drive, Link, Spring
 from hpcartic.model.neighbours import near_blobs
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from hpcartic.solver import links
 from hpcartic.solver.links import dense_links, factor_links
 from tests import systems
@@ -88,7 +88,7 @@ def test_the_links_of_a_driven_hub_stay_closed():
 @pytest.mark.filterwarnings("ignore::hpcartic.errors.InputWarning")
 def test_a_hub_is_no_neighbour_of_its_own_beads():
     case = problem(scattered(hub(40), [[0, 0, 0], [0.5, 0, 0]]))
-    configuration = Simulation(case)._state.configuration
+    configuration = Simulation(case).state.configuration
     pairs = near_blobs(configuration, 20.0, "linked").pairs()
     copies, places = np.divmod([pairs.own, pairs.others], 41)
     assert not np.any((copies[0] == copies[1]) & (places.min(axis=0) == 0))

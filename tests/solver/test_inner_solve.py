@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests import systems
 from tests.systems import flat, problem, relative_error, scattered
 

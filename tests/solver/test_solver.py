@@ -9,7 +9,7 @@ from hpcartic import Mobility
 from hpcartic.errors import RunError
 from hpcartic.model import rotations
 from hpcartic.model.assembly import Assembly, Drive, Link, Shape
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from hpcartic.solver import block_plan
 from tests import systems
 from tests.solver.dense import dense_solution
@@ -227,7 +227,8 @@ def test_drives_that_fight_a_link_are_named():
 )
 def test_petsc_options_reach_the_solver(mpiexec, options, shown):
     script = (
-        "from hpcartic.parallel.runtime import world; from hpcartic.simulation import Simulation\n"
+        "from hpcartic.parallel.runtime import world\n"
+        "from hpcartic.simulation.simulation import Simulation\n"
         "from tests import systems; from tests.solver.dense import dense_solution\n"
         "case = systems.problem(*systems.menagerie(), tolerance=1e-8)\n"
         "if frame := Simulation(case, world()).frame():\n"

@@ -15,7 +15,7 @@ from hpcartic.model.population import Population
 from hpcartic.model.rotations import rotate
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.run.static import _body_mobility
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from hpcartic.solver.solve import solve
 from tests import systems
 from tests.physics.running import start

@@ -7,7 +7,7 @@ import trimesh
 import hpcartic
 from hpcartic.bodies.shapes.sphere import icosphere
 from hpcartic.io.case import build_problem, case_from_document
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests.health.runs import at, case, run
 
 BLOB = 0.2
@@ -59,7 +59,7 @@ def after_moves(populations, velocities, moves, overlap=0.1):
     """Give the poses after each move, with no fluid to slow it."""
     tables = {"fluid": {"blob_radius": BLOB}, "interactions": {"max_overlap": overlap}}
     simulation = Simulation(build_problem(case_from_document(case(*populations, **tables))))
-    now = simulation._state.configuration
+    now = simulation.state.configuration
     path = []
     for _ in range(moves):
         now = simulation._mover.move(now, velocities, now.time + 1)[0]

@@ -9,7 +9,7 @@ from hpcartic.errors import RunError
 from hpcartic.forces.registry import Interactions
 from hpcartic.model.assembly import Drive
 from hpcartic.model.population import Population
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from tests import systems
 from tests.systems import BEAD, RADIUS, crossing_rods, flat
 
@@ -17,10 +17,10 @@ from tests.systems import BEAD, RADIUS, crossing_rods, flat
 def blob_paths(case, steps):
     """Give (steps + 1, blobs, 3)."""
     simulation = Simulation(case)
-    positions = [simulation._state.configuration.blob_positions]
+    positions = [simulation.state.configuration.blob_positions]
     for _ in range(steps):
         assert simulation.step().link_error < 1e-10
-        positions.append(simulation._state.configuration.blob_positions)
+        positions.append(simulation.state.configuration.blob_positions)
     return np.array(positions)
 
 

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from hpcartic.errors import RunError
 from hpcartic.io.case import build_problem, case_from_document
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 
 ELASTIC = Path(__file__).parents[1] / "data" / "elastic"
 BEAD = {"type": "rigid", "shape": "bead"}

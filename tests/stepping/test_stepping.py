@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from hpcartic.errors import InputError, InputWarning, RunError
-from hpcartic.expressions.expression import parse
 from hpcartic.io.case import build_problem, case_from_document
+from hpcartic.keys.expressions.expression import parse
 from hpcartic.model import rotations
 from hpcartic.model.assembly import ANCHOR, LABORATORY, Drive, Link
 from hpcartic.model.population import Population
-from hpcartic.simulation import Simulation
+from hpcartic.simulation.simulation import Simulation
 from hpcartic.stepping.settings import TimeSettings
 from tests import systems
 from tests.systems import BEAD, TETRAHEDRON, flat, problem, scattered

@@ -9,7 +9,7 @@ from typing import Any
 
 from matplotlib.font_manager import fontManager
 
-from hpcartic.messages import shown, warn
+from hpcartic.base.messages import shown, warn
 
 # Fonts for Chinese, Japanese and Korean that Linux and macOS commonly have.
 _FALLBACKS = (

@@ -18,7 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from hpcartic.analysis.pictures.fonts import fallback_fonts, missing_glyphs_in_one_line
-from hpcartic.messages import printable
+from hpcartic.base.messages import printable
 
 SUFFIXES = (".png", ".pdf", ".svg")
 

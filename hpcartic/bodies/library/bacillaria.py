@@ -9,7 +9,7 @@ from hpcartic.bodies.custom import JointedModel
 from hpcartic.bodies.mechanism import X_AXIS, Z_AXIS, Mechanism, slider, unturned
 from hpcartic.bodies.shapes.counts import LineBlobs
 from hpcartic.bodies.shapes.rod import ROD_SPACING, rod
-from hpcartic.expressions.expression import TIME, sin
+from hpcartic.keys.expressions.expression import TIME, sin
 from hpcartic.keys.values import Count, Flag, Number, Positive
 from hpcartic.model.assembly import Shape
 

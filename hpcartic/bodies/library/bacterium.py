@@ -20,7 +20,7 @@ from hpcartic.bodies.shapes.sphere import (
     sphere_blob_radius,
 )
 from hpcartic.errors import InputError
-from hpcartic.expressions.expression import TIME
+from hpcartic.keys.expressions.expression import TIME
 from hpcartic.keys.values import Count, NonNegative, Number, Positive, Varying
 from hpcartic.model import rotations
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hpcartic.arrays import Floats
+from hpcartic.base.messages import located
 from hpcartic.bodies.centreline import Centreline
 from hpcartic.bodies.custom import BodyKeys, JointedModel, common_blob_radius
 from hpcartic.bodies.mechanism import (
@@ -21,10 +22,9 @@ from hpcartic.bodies.mechanism import (
 )
 from hpcartic.bodies.shapes.sphere import SphereBlobs, sphere, sphere_blob_radius
 from hpcartic.errors import InputError
-from hpcartic.expressions.expression import substitute
+from hpcartic.keys.expressions.expression import substitute
 from hpcartic.keys.rows import BlobRows
 from hpcartic.keys.values import Count, NonNegative, Positive, list_of, varying_in
-from hpcartic.messages import located
 from hpcartic.model import rotations
 from hpcartic.model.assembly import ANCHOR, Shape
 

@@ -8,7 +8,7 @@ import numpy as np
 from hpcartic.bodies.custom import JointedModel
 from hpcartic.bodies.mechanism import X_AXIS, Z_AXIS, Mechanism, hinge, unturned
 from hpcartic.bodies.shapes.rod import rod_of_length
-from hpcartic.expressions.expression import TIME, cos, sin
+from hpcartic.keys.expressions.expression import TIME, cos, sin
 from hpcartic.keys.values import Positive, Varying, list_of
 
 

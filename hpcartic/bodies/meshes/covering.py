@@ -4,10 +4,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hpcartic.arrays import Floats, sum_rows
+from hpcartic.bodies.meshes.hilbert import hilbert_keys
 from hpcartic.bodies.meshes.surface import areas, vector_areas
 from hpcartic.bodies.shapes.counts import check_count
 from hpcartic.errors import InputError
-from hpcartic.parallel.partition import hilbert_keys
 
 _AREA_OF_A_BLOB = 4.0  # in squared radii, as on the built-in spheres
 # A layer of blobs acts as a surface this many radii further out, fitted to the drags of spheres.

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from hpcartic.base.messages import shown
 from hpcartic.bodies.meshes.polygons import Polygons, coordinates
 from hpcartic.errors import InputError
-from hpcartic.messages import shown
 
 _CONTINUED = re.compile(r"^[ \t]*[vf][ \t](?:[^\n#]*\\[ \t]*\n)+[^\n]*", re.MULTILINE)
 _FEWEST_OF_A_SOLID = 4

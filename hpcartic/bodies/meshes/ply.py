@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.base.messages import shown
 from hpcartic.bodies.meshes.polygons import Polygons, coordinates
 from hpcartic.errors import InputError
-from hpcartic.messages import shown
 
 # The codes are those of both NumPy and struct.
 _TYPES = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcartic.arrays import Flags, Floats, Indices
 from hpcartic.errors import InputError
-from hpcartic.text.files import to_number
+from hpcartic.keys.text.files import to_number
 
 # An outline that turns by less than this, in radians, runs straight on. Files round their numbers.
 _STRAIGHT = 3e-4

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from hpcartic.arrays import Floats, Indices
+from hpcartic.base.messages import located
 from hpcartic.bodies.meshes import obj, ply, stl
 from hpcartic.bodies.meshes.polygons import triangulate
 from hpcartic.errors import InputError
-from hpcartic.messages import located
-from hpcartic.text.files import decode_text, read_bytes
+from hpcartic.keys.text.files import decode_text, read_bytes
 
 _TEXT_READERS = {"stl": stl.read_text_stl, "obj": obj.read_obj, "ply": ply.read_text_ply}
 # Every trajectory and checkpoint holds the mesh, and blobs could resolve no more.

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, model_validator
 
 from hpcartic.arrays import Floats
+from hpcartic.base.lazy import AnyArray, from_spans
 from hpcartic.bodies.placements.oriented import OrientedPlacement, copies_in
 from hpcartic.bodies.placements.scene import Scene
 from hpcartic.errors import InputError
 from hpcartic.keys.description import written_as
 from hpcartic.keys.values import Count, Number, Positive, Triple, list_of
-from hpcartic.lazy import AnyArray, from_spans
 from hpcartic.model.assembly import Assembly
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import PlainValidator, TypeAdapter
 
 from hpcartic.arrays import Floats
+from hpcartic.base.lazy import AnyArray, from_spans
+from hpcartic.base.messages import shown
 from hpcartic.bodies.kinds import PlacementKeys
 from hpcartic.errors import InputError
 from hpcartic.keys.values import Flag, NonNegative, Quaternion, Whole
-from hpcartic.lazy import AnyArray, from_spans
-from hpcartic.messages import shown
 from hpcartic.model import rotations
 from hpcartic.model.assembly import Assembly
 

@@ -5,13 +5,13 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.base.lazy import AnyArray
 from hpcartic.bodies.placements.oriented import Orientation, OrientedPlacement, copies_in
 from hpcartic.bodies.placements.room import jams_at, most_that_fit
 from hpcartic.bodies.placements.scatter import scatter
 from hpcartic.bodies.placements.scene import Scene
 from hpcartic.errors import InputError
 from hpcartic.keys.values import Count, NonNegative, Triple
-from hpcartic.lazy import AnyArray
 from hpcartic.model.assembly import Assembly
 
 _FEW = 20  # copies, which are sooner tried than reckoned with

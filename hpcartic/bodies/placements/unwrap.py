@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats, Indices
 from hpcartic.errors import InputError
-from hpcartic.expressions.functions import TimeTable
+from hpcartic.keys.expressions.functions import TimeTable
 from hpcartic.model import rotations
 from hpcartic.model.assembly import ANCHOR, Assembly, Link
 from hpcartic.model.lattice import Lattice

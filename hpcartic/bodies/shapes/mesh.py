@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from hpcartic.arrays import Floats
+from hpcartic.base.messages import located, shown, warn
 from hpcartic.bodies.kinds import ShapeKeys
 from hpcartic.bodies.meshes.cavities import nesting_depths
 from hpcartic.bodies.meshes.covering import cover
@@ -17,10 +18,9 @@ from hpcartic.bodies.meshes.surface import centroid, closed_surface
 from hpcartic.bodies.slender import Surface
 from hpcartic.errors import InputError
 from hpcartic.keys.rows import Files, PointRows, TriangleRows
+from hpcartic.keys.text.files import find_file
 from hpcartic.keys.values import Flag, Positive
-from hpcartic.messages import located, shown, warn
 from hpcartic.model.assembly import Shape
-from hpcartic.text.files import find_file
 
 _NOTICEABLY_THIN = 0.1  # of the surface
 

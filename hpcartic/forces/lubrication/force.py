@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from hpcartic.base.messages import located, warn
 from hpcartic.errors import InputError
 from hpcartic.forces.lubrication import fading
 from hpcartic.forces.lubrication.keys import LubricationKeys
@@ -15,7 +16,6 @@ from hpcartic.forces.lubrication.shells import ShellMobility
 from hpcartic.forces.lubrication.single import SingleSpheres
 from hpcartic.forces.lubrication.spheres import Catalogue
 from hpcartic.forces.terms import Terms
-from hpcartic.messages import located, warn
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.population import Population

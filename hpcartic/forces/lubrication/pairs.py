@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcartic.arrays import Floats, Indices
+from hpcartic.base.random import Purpose
 from hpcartic.forces.lubrication.motion import SurfaceMotion, on_bodies
 from hpcartic.forces.lubrication.pair_table import PairTable, relative_motion
 from hpcartic.forces.lubrication.spheres import Spheres
 from hpcartic.forces.terms import Drag, Partners, Straining
 from hpcartic.model.neighbours import Pairs, near
-from hpcartic.random import Purpose
 
 _IMAGES = 16  # along a period, that two spheres can be told to meet in
 _CLOSE = 0.7  # the gap below which the preconditioner knows of two beads' own resistance

@@ -15,13 +15,13 @@ from dataclasses import replace
 import numpy as np
 
 from hpcartic.arrays import Floats, Indices
+from hpcartic.base.random import Purpose
 from hpcartic.forces.lubrication import fading, modes
 from hpcartic.forces.lubrication.blob_model import Sphere, solve_blobs
 from hpcartic.forces.lubrication.exact import excess_resistance
 from hpcartic.forces.lubrication.keys import LubricationKeys
 from hpcartic.forces.lubrication.motion import SurfaceMotion, on_bodies
 from hpcartic.forces.terms import Drag, Straining
-from hpcartic.random import Purpose
 
 _BATCH_BYTES = 3e7
 _LONE_STRESSLET = np.diag(modes.LONE_RESISTANCES * (np.arange(modes.COUNT) >= modes.RIGID))

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from hpcartic.arrays import Floats, Indices
+from hpcartic.base.messages import located
 from hpcartic.bodies.shapes.sphere import CalibratedSphere
 from hpcartic.errors import InputError
 from hpcartic.forces.lubrication import modes
 from hpcartic.forces.lubrication.blob_model import Sphere
 from hpcartic.forces.lubrication.exact import RATIOS
-from hpcartic.messages import located
 from hpcartic.model.assembly import Shape
 from hpcartic.model.configuration import Configuration, Layout
 from hpcartic.model.population import Population

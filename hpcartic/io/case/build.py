@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from hpcartic.base.messages import located
 from hpcartic.bodies.custom import common_blob_radius
 from hpcartic.bodies.placements.scene import Scene
 from hpcartic.bodies.population import Placed
@@ -9,9 +10,8 @@ from hpcartic.errors import InputError
 from hpcartic.io.case import checks
 from hpcartic.io.case.schema import Case
 from hpcartic.io.case.sizes import check_sizes
-from hpcartic.messages import located
 from hpcartic.model.fluid import Fluid
-from hpcartic.problem import Problem
+from hpcartic.simulation.problem import Problem
 
 __all__ = ["Placed", "build_fluid", "build_problem"]
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable
 
+from hpcartic.base.messages import warn
 from hpcartic.bodies.slender import lacks_torques
 from hpcartic.errors import InputError, RunError
 from hpcartic.io.case.schema import Case, LegacyKeys
-from hpcartic.messages import warn
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.population import Population
 from hpcartic.parallel.communicator import Communicator

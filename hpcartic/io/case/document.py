@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from hpcartic.base.messages import nearest, shown
 from hpcartic.errors import InputError
-from hpcartic.expressions.expression import Expression
 from hpcartic.forces.user_keys import keep_for_the_record, refuse_named_files
 from hpcartic.io.case.overrides import Override, apply_overrides
 from hpcartic.io.case.schema import FORMAT, Case
+from hpcartic.keys.expressions.expression import Expression
 from hpcartic.keys.rows import Files
 from hpcartic.keys.values import Keys
-from hpcartic.messages import nearest, shown
 
 Document = dict[str, Any]
 
 _MAX_REPORTED = 5
 _NOT_PHYSICS = {"format", "title", "time.steps", "solver", "output", "checkpoint", "legacy"}
+_NOT_PHYSICS |= {"time.estimate_error"}
 _EXPECTED = {
     "model_type": "expected a table",
     "tuple_type": "expected a list",

@@ -3,16 +3,22 @@
 import os
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from hpcartic.base.messages import located, shown
+from hpcartic.base.registry import Registry
 from hpcartic.errors import InputError
 from hpcartic.io.case.document import Document, case_from_document
 from hpcartic.io.case.overrides import Override
 from hpcartic.io.case.schema import Case
 from hpcartic.keys.rows import Files
-from hpcartic.messages import located, shown
-from hpcartic.text.files import read_text
+from hpcartic.keys.text.files import read_text
+
+# Those of other programs' inputs.
+READERS: Registry[Callable[[Path, Sequence[Override]], Case]] = Registry(
+    "hpcartic", {"RigidMultiblobsWall": "legacy.reader:load_legacy"}
+)
 
 _TOML_LINE = re.compile(r"^[ \t]*(\[\[?[ \t]*population|population[ \t]*=)", re.MULTILINE)
 _WINDOWS_PATH = re.compile(r'"((?:[\w .:~-]*\\(?!u[0-9a-fA-F]{4}))+[\w .-]+\.[A-Za-z]\w*)"')
@@ -27,9 +33,7 @@ def load_case(path: str | os.PathLike[str], overrides: Sequence[Override] = ()) 
     path = Path(path)
     text = read_text(path)
     if path.suffix.lower() != ".toml" and not _TOML_LINE.search(text):
-        from hpcartic.io.legacy.reader import load_legacy
-
-        return load_legacy(path, overrides)
+        return READERS["RigidMultiblobsWall"](path, overrides)
     with located(str(path)):
         return case_from_document(_parse_toml(text), overrides, Files([path.parent, Path()]))
 

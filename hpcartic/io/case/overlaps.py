@@ -6,15 +6,15 @@ soft repulsion has ended with. On a lattice they come from a spacing that is too
 
 import numpy as np
 
+from hpcartic.base.messages import warn
 from hpcartic.bodies.placements.lattice import LatticePlacement
-from hpcartic.distribution import distribute
-from hpcartic.health.places import place_of, worst
-from hpcartic.health.touching import overlapping_blobs
 from hpcartic.io.case.schema import Case
-from hpcartic.messages import warn
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.problem import Problem
-from hpcartic.snapshot import Snapshot
+from hpcartic.simulation.distribution import distribute
+from hpcartic.simulation.health.places import place_of, worst
+from hpcartic.simulation.health.touching import overlapping_blobs
+from hpcartic.simulation.problem import Problem
+from hpcartic.simulation.snapshot import Snapshot
 
 
 def warn_of_overlaps(case: Case, problem: Problem, comm: Communicator | None = None) -> None:
@@ -23,7 +23,9 @@ def warn_of_overlaps(case: Case, problem: Problem, comm: Communicator | None = N
     if problem.is_ensemble or not any(on_lattice):
         return
     placed = Snapshot.placed(problem.populations, problem.time.first_step)
-    start = distribute(placed, problem, comm or Communicator()).configuration
+    start = distribute(
+        placed, problem.time.start_time, (), problem, comm or Communicator()
+    ).configuration
     layout = start.layout
     sizes = [len(group) * len(group.assembly.blobs) for group in layout.groups]
     tried = np.flatnonzero(np.repeat(on_lattice, sizes))

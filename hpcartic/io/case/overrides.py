@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from hpcartic.base.messages import located, shown, suggestion
 from hpcartic.errors import InputError
-from hpcartic.messages import located, shown, suggestion
 
 # "KEY=VALUE" from the command line, or a key and its value from Python.
 Override = str | tuple[str, Any]

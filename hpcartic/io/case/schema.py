@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from hpcartic.base.messages import shown, suggestion
 from hpcartic.bodies.population import PopulationKeys
 from hpcartic.bodies.tracers import TracerKeys
 from hpcartic.errors import InputError
@@ -17,7 +18,6 @@ from hpcartic.keys.values import (
     PositiveOrInfinite,
     list_of,
 )
-from hpcartic.messages import shown, suggestion
 from hpcartic.model.fluid import FluidKeys
 from hpcartic.solver.settings import THERMAL_TOLERANCE, SolverSettings
 from hpcartic.stepping.settings import TimeSettings

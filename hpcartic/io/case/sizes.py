@@ -1,8 +1,8 @@
 """Cases that are too large, refused from their counts before any model is built or placed."""
 
+from hpcartic.base.messages import located
 from hpcartic.errors import InputError
 from hpcartic.io.case.schema import Case
-from hpcartic.messages import located
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.memory import memory_of_a_rank, require_memory
 from hpcartic.solver.footprint import least_bytes

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.base.messages import printable
 from hpcartic.errors import InputError
 from hpcartic.forces.user_keys import PythonFile
 from hpcartic.io import atomic
 from hpcartic.io.case.document import to_plain
 from hpcartic.io.case.schema import Case
-from hpcartic.messages import printable
-from hpcartic.text.columns import PAIRS
-from hpcartic.text.tables import format_table
+from hpcartic.keys.text.columns import PAIRS
+from hpcartic.keys.text.tables import format_table
 
 _WIDTH = 100
 _MOST_INLINE_ROWS = 4

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.base.messages import printable
 from hpcartic.io.blob_series import BlobSeries
-from hpcartic.messages import printable
 
 _XYZ_COLUMNS = "species:S:1:pos:R:3:velo:R:3:radius:R:1:population:I:1:copy:I:1:body:I:1"
 _CSV_COLUMNS = (

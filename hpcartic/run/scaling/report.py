@@ -7,9 +7,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from hpcartic.base.messages import warn
 from hpcartic.errors import RunError
 from hpcartic.io.atomic import replacing, write_text, writing
-from hpcartic.messages import warn
 from hpcartic.run.scaling.series import Series
 from hpcartic.run.summary import read_summary
 

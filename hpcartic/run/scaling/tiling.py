@@ -10,7 +10,7 @@ from hpcartic.errors import InputError
 from hpcartic.io.case import Case, build_problem, case_from_document, case_to_document
 from hpcartic.model.assembly import LABORATORY
 from hpcartic.model.population import Population
-from hpcartic.problem import Problem
+from hpcartic.simulation.problem import Problem
 
 
 def tiled(case: Case, tiles: int) -> Case:

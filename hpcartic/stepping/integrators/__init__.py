@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from hpcartic.registry import Registry
+from hpcartic.base.registry import Registry
 from hpcartic.stepping.step import Integrator
 
 if TYPE_CHECKING:

@@ -14,6 +14,7 @@ import numpy as np
 
 from hpcartic.errors import StepTooLong
 from hpcartic.model.configuration import Configuration
+from hpcartic.model.fields import Field
 from hpcartic.model.rotations import displacements
 from hpcartic.stepping.implicit import elasticity
 from hpcartic.stepping.implicit.prediction import Prediction
@@ -22,12 +23,13 @@ from hpcartic.stepping.step import Integrator, Step
 
 # The linearisation holds while no body ends up turned further than this from its prediction.
 _LARGEST_TURN = 0.25
+_MEAN_VELOCITIES, _TENSION = Field("mean_velocities", "body"), Field("tension", "body")
 
 
 def implicit(step: Step) -> Configuration:
     """Cross the step with one solve, or a few while repulsions change by a large factor."""
     start, duration, layout = step.start, step.duration, step.start.layout
-    last = step.recall("mean_velocities")
+    last = step.recall(_MEAN_VELOCITIES)
     growth = 0.0 if last is None else duration / step.previous_duration
     last = np.zeros((layout.body_count, 6)) if last is None else last
     carried = duration * growth / (1 + 2 * growth) * last
@@ -37,7 +39,7 @@ def implicit(step: Step) -> Configuration:
     neutral = (displacements(start.poses, predicted.poses) - carried) / reach
     prediction = Prediction(start, predicted, reach, neutral)
     terms = step.dynamics.terms(predicted)
-    elasticity.add_stiffness(prediction, step.recall("tension"), terms)
+    elasticity.add_stiffness(prediction, step.recall(_TENSION), terms)
     solution = solve_with_repulsions(step, prediction, terms)
 
     deviations = np.abs(prediction.deviations(solution.velocities))
@@ -46,9 +48,11 @@ def implicit(step: Step) -> Configuration:
     if turn > _LARGEST_TURN:
         raise StepTooLong(f"a body turns {turn:.2g} rad away from its course. Shorten time.step")
     end = step.move((carried + reach * solution.velocities) / duration)
-    step.remember("mean_velocities", displacements(start.poses, end.poses) / duration)
-    step.remember("tension", elasticity.tension(solution))
+    step.remember(_MEAN_VELOCITIES, displacements(start.poses, end.poses) / duration)
+    step.remember(_TENSION, elasticity.tension(solution))
     return end
 
 
-IMPLICIT = Integrator(implicit, math.inf, elasticity.row_count, halvings=24)
+IMPLICIT = Integrator(
+    implicit, math.inf, elasticity.row_count, halvings=24, fields=[_MEAN_VELOCITIES, _TENSION]
+)

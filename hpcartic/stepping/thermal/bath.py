@@ -16,11 +16,11 @@ from functools import partial
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.base.random import Purpose
 from hpcartic.forces.terms import Drag, Terms
 from hpcartic.mobility.lanczos import apply_root
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.rotations import displace
-from hpcartic.random import Purpose
 from hpcartic.solver.block_plan import Choice
 from hpcartic.solver.solution import Solution
 from hpcartic.solver.solver import Solver

@@ -10,11 +10,11 @@ import numpy as np
 
 from hpcartic._core import kinematics
 from hpcartic.arrays import Floats
+from hpcartic.base.random import Purpose
 from hpcartic.forces.axial_drag import AxialDrag
 from hpcartic.forces.terms import Terms
 from hpcartic.model.configuration import Configuration, Group
 from hpcartic.model.rotations import IDENTITY_POSE, cross, displace
-from hpcartic.random import Purpose
 from hpcartic.solver.blocks import times
 from hpcartic.solver.links import LinkFactors, factor_links, shortest_multipliers
 from hpcartic.solver.operator import Operator

@@ -16,9 +16,9 @@ from dataclasses import replace
 import numpy as np
 
 from hpcartic.arrays import Floats
+from hpcartic.base.random import Purpose
 from hpcartic.forces.terms import Terms
 from hpcartic.model.configuration import Configuration
-from hpcartic.random import Purpose
 from hpcartic.solver.drag import DragMatrix
 from hpcartic.solver.solution import Solution
 from hpcartic.solver.solve import solve

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcartic.arrays import Floats, Indices
-from hpcartic.random import Purpose, Stream
+from hpcartic.base.random import Purpose, Stream
 from hpcartic.solver.unknowns import Unknowns
 
 

@@ -14,11 +14,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from hpcartic.arrays import Floats, Indices
+from hpcartic.base.random import Purpose
 from hpcartic.forces import stretching
 from hpcartic.forces.elastic import spring_rows
 from hpcartic.forces.terms import Rows, Terms
 from hpcartic.model.configuration import Configuration, Group
-from hpcartic.random import Purpose
 from hpcartic.stepping.step import Step
 from hpcartic.stepping.thermal.noise import Noise
 

@@ -1,0 +1,1 @@
+"""What every layer uses: messages, registries, lazy arrays, random streams and timers."""

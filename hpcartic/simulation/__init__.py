@@ -1,0 +1,1 @@
+"""A problem in motion: its parts joined, spread over ranks, and watched. No files."""
