@@ -227,7 +227,7 @@ class Simulation:
 
     def system(self) -> System:
         """Set up the linear system of the present state, for any right-hand side."""
-        return self.stepping.dynamics.system(self._hooks.for_frame(self.state).configuration)
+        return self.stepping.dynamics.system(self._for_frame().configuration)
 
     def imbalance(self) -> float:
         """Give the busiest rank's counted work in a mobility product over the mean."""
@@ -243,9 +243,13 @@ class Simulation:
             self._begun = state
         return self._begun
 
-    def _solved(self) -> Solution:
+    def _for_frame(self) -> State:
+        """Give the state to solve at: the next step's start, unless the run has ended."""
         has_ended = self._first_step < self.step_number == self.problem.time.steps
-        state = self.state if has_ended else self._start()
+        return self.state if has_ended else self._start()
+
+    def _solved(self) -> Solution:
+        state = self._for_frame()
         if self._solution is None or self._solution.configuration is not state.configuration:
             system = self.stepping.dynamics.system(state.configuration)
             self._solution = solve(system, system.rhs, state[WARM_START])
