@@ -14,7 +14,6 @@ from hpcartic.legacy.static import Grid, cell_centres, write_rows, write_velocit
 from hpcartic.run.protection import check_not_input
 from hpcartic.run.provenance import provenance_of
 from hpcartic.simulation.simulation import Simulation
-from hpcartic.solver.solve import solve
 from hpcartic.solver.system import System
 
 
@@ -68,10 +67,10 @@ def _body_mobility(system: System) -> Floats:
     layout, comm = system.configuration.layout, system.solver.comm
     rows, size = 6 * layout.body_ids[:, None] + np.arange(6), 6 * int(comm.sum(layout.body_count))
     acts = np.array([1.0, 1, 0, 1, 1, 0]) if layout.fluid.in_plane else 1.0
-    driven = solve(system, np.zeros_like(system.rhs)).velocities
+    driven = system.solve(np.zeros_like(system.rhs)).velocities
     own = np.empty((rows.size, size))
     for column in range(size):
-        solution = solve(system, system.operator.loads_alone(acts * (rows == column)))
+        solution = system.solve(system.operator.loads_alone(acts * (rows == column)))
         own[:, column] = (solution.velocities - driven).ravel()
     return comm.gather(own)[np.argsort(comm.gather(rows.ravel()))]
 

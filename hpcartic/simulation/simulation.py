@@ -22,7 +22,6 @@ from hpcartic.simulation.snapshot import Snapshot, by_name, to_columns
 from hpcartic.solver.footprint import require_room
 from hpcartic.solver.krylov import krylov_name
 from hpcartic.solver.solution import Solution, SolveReport
-from hpcartic.solver.solve import solve
 from hpcartic.solver.solver import Solver
 from hpcartic.solver.system import System
 from hpcartic.solver.unknowns import load_slots
@@ -252,7 +251,7 @@ class Simulation:
         state = self._for_frame()
         if self._solution is None or self._solution.configuration is not state.configuration:
             system = self.stepping.dynamics.system(state.configuration)
-            self._solution = solve(system, system.rhs, state[WARM_START])
+            self._solution = system.solve(system.rhs, state[WARM_START])
         return self._solution
 
     def _repartition(self, counted_at: Configuration) -> None:

@@ -44,4 +44,15 @@ class System:
                 )
             is_dense = solver.is_dense and not self.operator.drag.has_pairs
             kind = DenseFactors if is_dense else IterativeFactors
-            self.factors: Factors = kind(solver, self.operator)
+            self._factors: Factors = kind(solver, self.operator)
+
+    def solve(self, rhs: Floats, history: History = ()) -> Solution:
+        """Solve for a right-hand side, or raise `RunError`. Collective.
+
+        Args:
+            history: That of the last solution, if the right-hand side has changed little since.
+        """
+        with self.solver.timers.phase("solver"):
+            while (solution := self._factors.solve(rhs, history)) is None:
+                self._factors = IterativeFactors(self.solver, self.operator)  # these never decline
+            return solution

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from hpcartic.errors import RunError, StepTooLong
-from hpcartic.solver.solve import solve
 from hpcartic.stepping.state import NEXT_DURATION, WARM_START, State
 from hpcartic.stepping.step import Step, StepLog, Stepping
 
@@ -65,7 +64,7 @@ def _error(step: Step, end: State, log: StepLog, whole: float) -> float:
     if step.error is not None:
         return step.error
     first, system = step.solve(step.start), step.dynamics.system(end.configuration)
-    log.known.append(solve(system, system.rhs, end[WARM_START]))  # as a resumed run would
+    log.known.append(system.solve(system.rhs, end[WARM_START]))  # as a resumed run would
     ends = first.velocities + log.known[-1].velocities
     layout = step.start.layout
     defects = np.abs((step.mean_velocities - 0.5 * ends) * layout.scales)

@@ -11,7 +11,6 @@ from hpcartic.model.configuration import Configuration
 from hpcartic.model.fields import Field
 from hpcartic.solver.shortcuts.warm_start import History
 from hpcartic.solver.solution import Solution
-from hpcartic.solver.solve import solve
 from hpcartic.solver.system import System
 from hpcartic.stepping.dynamics import Dynamics
 from hpcartic.stepping.motion import Closure, Mover
@@ -128,7 +127,7 @@ class Step:
 
     def solve_system(self, system: System, rhs: Floats) -> Solution:
         """Solve for any right-hand side that changes little from one solve to the next."""
-        return self.log.add(solve(system, rhs, self.log.history))
+        return self.log.add(system.solve(rhs, self.log.history))
 
     def solve_afresh(
         self, system: System, rhs: Floats, products: int, iterations: int = 0
@@ -136,7 +135,7 @@ class Step:
         """Solve for a right-hand side that is unlike any other, and took so much to make."""
         self.log.iterations += iterations
         self.log.products += products
-        return self.log.add(replace(solve(system, rhs), history=()))
+        return self.log.add(replace(system.solve(rhs), history=()))
 
     def move(self, velocities: Floats, fraction: float = 1.0) -> Configuration:
         """Go from the start with velocities (bodies, 6) for some of the step, and close the links.

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.linalg import sqrtm
 
-from hpcartic import InputError, Mobility
+from hpcartic import InputError, Mobility, Simulation
 from hpcartic.base.random import Purpose
 from hpcartic.io.case import build_problem, case_from_document
 from hpcartic.mobility.ewald.split_root import SplitRoot
@@ -119,6 +119,35 @@ def test_a_seeded_root_has_the_periodic_variance():
     assert abs(together - 1) < 3.5 * np.sqrt(2 / 300)
     alone = mobility.apply(np.eye(40, 1) * [1, 1, 1])[0].mean()
     assert abs(motion.var() / alone - 1) < 3.5 * np.sqrt(2 / motion.size) * 1.5  # they correlate
+
+
+@pytest.mark.parametrize(
+    ("blobs", "small_radius", "is_lubricated", "is_split"),
+    [(1, 1.0, False, True), (1, 0.5, False, False), (12, 1.0, True, False)],
+    ids=["equal blobs", "unequal radii", "a further term in M"],
+)
+def test_a_step_takes_the_split_only_where_it_is_positive(
+    blobs, small_radius, is_lubricated, is_split
+):
+    spheres = [{"type": "sphere", "radius": radius, "blobs": blobs} for radius in (1, small_radius)]
+    if small_radius != 1:
+        spheres[1]["blob_radius"] = small_radius
+    case = {
+        "fluid": {"period": [9, 9, 9], "kT": 1} | ({"blob_radius": 1} if blobs == 1 else {}),
+        "time": {"step": 0.01},
+        "solver": {"engine": "ewald", "tolerance": 1e-3},
+        "interactions": {"lubrication": is_lubricated},
+        "population": [
+            {
+                "model": {"type": "rigid", "shape": each},
+                "place": {"type": "poses", "assemblies": [[x, 0, 0]]},
+            }
+            for x, each in zip((0, 3), spheres, strict=True)
+        ],
+    }
+    with patch.object(Noise, "normal", autospec=True, side_effect=Noise.normal) as normal:
+        Simulation(case).step()
+    assert (Purpose.THERMAL_WAVES in {call.args[1] for call in normal.call_args_list}) == is_split
 
 
 def test_a_step_of_coupled_bodies_has_the_covariance_of_their_mobility():

@@ -12,7 +12,6 @@ from hpcartic.base.random import Purpose
 from hpcartic.errors import RunError
 from hpcartic.model.rotations import displace
 from hpcartic.simulation.simulation import Simulation
-from hpcartic.solver.solve import solve
 from hpcartic.stepping.thermal.noise import Noise
 from tests.brownian.exact import displacements
 from tests.commands import hpcartic_command
@@ -81,7 +80,7 @@ def mobility(case, poses):
     placed = simulation.state.configuration.moved(0.0, poses.reshape(-1, 7))
     system = simulation.stepping.dynamics.system(placed)
     rhs = system.operator.loads_alone(np.eye(len(poses)).reshape(-1, 6))
-    return solve(system, rhs).velocities.reshape(len(poses), -1)
+    return system.solve(rhs).velocities.reshape(len(poses), -1)
 
 
 def with_copies(case, count):

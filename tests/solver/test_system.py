@@ -16,7 +16,6 @@ from hpcartic.model.rotations import rotate
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.run.static import _body_mobility
 from hpcartic.simulation.simulation import Simulation
-from hpcartic.solver.solve import solve
 from tests import systems
 from tests.physics.running import start
 from tests.solver.dense import dense_solution
@@ -67,7 +66,7 @@ def test_one_factorisation_solves_any_right_hand_side(engine, monkeypatch):
     system = simulation.system()
     for seed in (1, 2):
         loads = np.random.default_rng(seed).normal(size=(2, 3, 6))
-        found = solve(system, system.operator.loads_alone(loads.reshape(-1, 6))).velocities
+        found = system.solve(system.operator.loads_alone(loads.reshape(-1, 6))).velocities
         loaded = replace(case, populations=(replace(chains, loads=loads),))
         assert relative_error(found, dense_solution(loaded)[0]) < 1e-10
     assert [spy.call_count for spy in spies] == ([1, 0] if engine == "auto" else [0, 1])

@@ -21,7 +21,6 @@ from hpcartic.forces.terms import Terms
 from hpcartic.model.configuration import Configuration
 from hpcartic.solver.drag import DragMatrix
 from hpcartic.solver.solution import Solution
-from hpcartic.solver.solve import solve
 from hpcartic.solver.system import System
 from hpcartic.stepping.step import Step
 from hpcartic.stepping.thermal.bath import Kick
@@ -45,7 +44,7 @@ def solve_at_start(
     terms = step.dynamics.aside().terms(nearby)
     add_rows(nearby, terms)
     system = System(solver, nearby, terms)
-    probe = solve(system, _thermal_flow(step, kick, system, terms))
+    probe = system.solve(_thermal_flow(step, kick, system, terms))
 
     terms = step.dynamics.terms(step.start)
     add_rows(step.start, terms)
