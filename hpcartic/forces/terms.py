@@ -79,7 +79,7 @@ class Drag:
         is_viscous: Whether the fluid exerts it, so that it counts in a body's force and power.
         noise: The stream of its thermal noise, and each entry's global number in it. A pair's two
             entries need the same number, and the same rows.
-        relief: If given, the drag has the opposite sign: it takes off what the blobs resist too
+        noise_of_flow: Given for a negative drag, -J^T J, which takes off what the blobs resist too
             much. It takes the blobs' thermal flow, (blobs, 3), to the rates that are its noise.
             Its power is reported by the `straining` of another drag.
     """
@@ -91,7 +91,12 @@ class Drag:
     is_viscous: bool = True
     noise: tuple[Purpose, Indices] | None = None
     straining: Straining | None = None
-    relief: Callable[[Floats], Floats] | None = None
+    noise_of_flow: Callable[[Floats], Floats] | None = None
+
+    @property
+    def is_negative(self) -> bool:
+        """Whether it adds -J^T J to D."""
+        return self.noise_of_flow is not None
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,7 +53,7 @@ class DragMatrix:
             if drag.straining is not None:
                 shares, _ = drag.straining.report(velocities / self._scales)
                 power += sum_rows(shares, drag.bodies, len(power))
-            elif drag.relief is None:
+            elif not drag.is_negative:
                 squares = np.sum((self._rates(drag, velocities) - drag.rates) ** 2, axis=1)
                 power += sum_rows(squares, drag.bodies, len(power)) / (2 if drag.partners else 1)
         return power
@@ -75,7 +75,7 @@ class DragMatrix:
         for drag in self.drags:
             rows = drag.jacobian / self._scales[drag.bodies, None]
             own = sum_rows(rows.transpose(0, 2, 1) @ rows, drag.bodies, len(blocks))
-            blocks += -own if drag.relief else own
+            blocks += -own if drag.is_negative else own
         return blocks / self._unknowns.force_unit
 
     def _rates(self, drag: Drag, scaled: Floats) -> Floats:
@@ -88,6 +88,6 @@ class DragMatrix:
     def _loads(self, rates: Sequence[Floats]) -> Floats:
         loads = np.zeros(self._scales.shape)
         for drag, own in zip(self.drags, rates, strict=True):
-            each = np.einsum("erj,er->ej", drag.jacobian, -own if drag.relief else own)
+            each = np.einsum("erj,er->ej", drag.jacobian, -own if drag.is_negative else own)
             loads += sum_rows(each, drag.bodies, len(loads))
         return loads / self._unknowns.load_units

@@ -119,7 +119,7 @@ TWO_BEADS = [{"shape": BEAD}, {"shape": BEAD, "position": [2.02, 0.2, 0.05]}]
         (TWO_BEADS, []),
         (TWO_BEADS, [HINGE]),
     ],
-    ids=["relieved", "pair", "hinged"],
+    ids=["shell", "pair", "hinged"],
 )
 def test_a_brownian_step_has_the_drift_and_the_covariance_of_the_mobility(bodies, joints):
     model = {"type": "custom", "body": bodies, "joint": joints}

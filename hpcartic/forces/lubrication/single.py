@@ -4,7 +4,7 @@ A single blob resists no strain, so it is given the true sphere's stresslet in t
 
 At the wall the blobs' resistance depends much on how a sphere is turned, so it is solved for each
 sphere as it lies. Blobs that dip into the wall resist sliding more than the true sphere does. That
-excess is taken off by a relief, a drag of the opposite sign. The sum is the exact resistance, and
+excess is taken off by a negative drag. The sum is the exact resistance, and
 so is positive.
 """
 
@@ -49,10 +49,12 @@ class SingleSpheres:
                 self._matrices[batch] += self._at_wall(kind, batch, gaps[batch])
 
         self._units = fluid.viscosity * spheres.radii[:, None, None]
-        self._roots, self._reliefs = modes.signed_roots(self._matrices[:, :6, :6])
-        self._reliefs[~is_shell[spheres.kinds]] = 0.0
-        self._matrices[:, :6, :6] = self._roots @ self._roots - self._reliefs @ self._reliefs
-        self._has_relief = bool(planes and is_shell.any())
+        self._roots, self._negative_roots = modes.signed_roots(self._matrices[:, :6, :6])
+        self._negative_roots[~is_shell[spheres.kinds]] = 0.0
+        self._matrices[:, :6, :6] = (
+            self._roots @ self._roots - self._negative_roots @ self._negative_roots
+        )
+        self._has_negative = bool(planes and is_shell.any())
 
     def drags(self) -> list[Drag]:
         """Give as many on every rank."""
@@ -61,8 +63,10 @@ class SingleSpheres:
         straining = Straining(on_bodies(loads, spheres.radii, spheres.arms)[:, 0], self._report)
         noise = Purpose.LUBRICATED_SPHERES, spheres.layout.body_ids[spheres.bodies]
         drags = [replace(self._drag(self._roots), noise=noise, straining=straining)]
-        if self._has_relief:
-            drags.append(replace(self._drag(self._reliefs), relief=self._thermal_rates))
+        if self._has_negative:
+            drags.append(
+                replace(self._drag(self._negative_roots), noise_of_flow=self._thermal_rates)
+            )
         return drags
 
     def _drag(self, roots: Floats) -> Drag:
@@ -94,16 +98,16 @@ class SingleSpheres:
         return np.sum(amplitudes * loads, axis=1), self._motion.stresslets(everyone, loads)
 
     def _thermal_rates(self, flow: Floats) -> Floats:
-        """Give the relief's rates that take its share out of the blobs' thermal force.
+        """Give the negative drag's rates that take its share out of the blobs' thermal force.
 
-        That force g has the covariance R of the sphere's own blobs. With the relief's root B and
+        That force g has the covariance R of the sphere's own blobs. With that drag -B^2 and
         T = B R^-1 B, the force g - B (1 + sqrt(1 - T))^-1 B R^-1 g has the covariance R - B^2.
-        What two spheres' reliefs do to each other's share is of second order in T, and left out.
+        What two such drags do to each other's share is of second order in T, and left out.
         """
         rates = np.zeros((len(self._spheres), 6, 1))
         for chosen, blobs, resistances, loads in self._solved:
-            relief = self._reliefs[chosen]
+            root = self._negative_roots[chosen]
             drift = np.linalg.solve(resistances, loads @ flow[blobs].reshape(len(chosen), -1, 1))
-            rest, _ = modes.signed_roots(np.eye(6) - relief @ np.linalg.solve(resistances, relief))
-            rates[chosen] = np.linalg.solve(np.eye(6) + rest, relief @ drift)
+            rest, _ = modes.signed_roots(np.eye(6) - root @ np.linalg.solve(resistances, root))
+            rates[chosen] = np.linalg.solve(np.eye(6) + rest, root @ drift)
         return (np.sqrt(self._units) * rates)[..., 0]

@@ -24,7 +24,7 @@ _CROWD, _SAMPLE = 100, 64
 
 
 @dataclass(frozen=True, eq=False)
-class Dents:
+class Penetrations:
     """Overlaps that one rank has found. Each array has a row for each.
 
     Attributes:
@@ -78,7 +78,7 @@ class Overlaps:
         self._spheres = BoundingSpheres(layout, balls) if self._sizes and are_few(layout) else None
         self._heaps: dict[float, bool] = {}
 
-    def along(self, path: Sequence[Floats]) -> Dents | None:
+    def along(self, path: Sequence[Floats]) -> Penetrations | None:
         """Find the overlaps, given the poses at each of some steps. None if this rank has none."""
         may_meet = self._sizes and not (self._spheres and self._spheres.stay_apart(path))
         if not (may_meet or self._clearances):
@@ -90,7 +90,7 @@ class Overlaps:
             for first, last, radius in self._sizes:
                 pairs = self._search(first, last, 2 * radius, ends, moves)
                 found += self._of_pairs(pairs, first, moves, strays, len(path) - 1)
-        return Dents(*np.concatenate(found, axis=1)) if found else None
+        return Penetrations(*np.concatenate(found, axis=1)) if found else None
 
     def _size_classes(self) -> Iterator[tuple[int, int, float]]:
         """Cut the balls into runs of about one size, so that a large one widens no other search."""

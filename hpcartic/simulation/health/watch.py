@@ -14,7 +14,7 @@ from hpcartic.model.configuration import Layout
 from hpcartic.model.fields import Field
 from hpcartic.simulation.health.balls import Template
 from hpcartic.simulation.health.jumps import Jumps
-from hpcartic.simulation.health.overlaps import Dents, Overlaps
+from hpcartic.simulation.health.overlaps import Overlaps, Penetrations
 from hpcartic.simulation.health.places import place_of, worst
 from hpcartic.simulation.problem import Problem
 from hpcartic.solver.solver import Solver
@@ -78,17 +78,22 @@ class Watch(Component):
             leeway = max(_LEEWAY, (problem.interactions.max_overlap or 0.0) + _BEYOND_THE_LIMIT)
             self._overlaps = Overlaps(layout, leeway, self._templates, problem.is_ensemble)
             self._layout = layout
-        dents = self._overlaps.along([*state[_PATH], state.configuration.poses])
-        if not layout.comm.any(dents is not None):
+        overlaps = self._overlaps.along([*state[_PATH], state.configuration.poses])
+        if not layout.comm.any(overlaps is not None):
             return None, {}
-        dents, deepest, faults = dents or Dents(*np.empty((5, 0))), None, {}
-        columns = dents.firsts, dents.seconds, state.step_number - dents.ages, dents.depths
-        if found := worst(layout.comm, dents.depths, columns):
+        overlaps, deepest, faults = overlaps or Penetrations(*np.empty((5, 0))), None, {}
+        columns = (
+            overlaps.firsts,
+            overlaps.seconds,
+            state.step_number - overlaps.ages,
+            overlaps.depths,
+        )
+        if found := worst(layout.comm, overlaps.depths, columns):
             bodies = [asdict(place_of(layout, each)) for each in found[:2] if each >= 0]
             deepest = {"depth": found[3], "step": int(found[2]), "bodies": bodies}
         for kind, is_wall in (("overlap", False), ("wall", True)):
-            is_fault = (dents.depths > dents.allowed) & ((dents.seconds < 0) == is_wall)
-            if found := worst(layout.comm, dents.depths * is_fault, columns):
+            is_fault = (overlaps.depths > overlaps.allowed) & ((overlaps.seconds < 0) == is_wall)
+            if found := worst(layout.comm, overlaps.depths * is_fault, columns):
                 faults[kind] = _describe(layout, *found)
         return deepest, faults
 

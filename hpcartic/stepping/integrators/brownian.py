@@ -14,18 +14,18 @@ from hpcartic.stepping.thermal.springs import add_springs
 
 def advance(step: Step, bath: HeatBath, implicit_springs: bool) -> Configuration:
     """Cross the step with the velocities halfway along its thermal motion."""
-    kick = bath.kick(step)
+    forcing = bath.draw(step)
 
     def add_rows(configuration: Configuration, terms: Terms) -> None:
         if implicit_springs:
-            add_springs(step, configuration, kick.noise, terms)
+            add_springs(step, configuration, forcing.noise, terms)
 
     if bath.is_lubricated:
-        return step.move(solve_at_start(step, kick, add_rows).velocities)
-    middle = step.move(kick.velocities, fraction=0.5)
+        return step.move(solve_at_start(step, forcing, add_rows).velocities)
+    middle = step.move(forcing.velocities, fraction=0.5)
     terms = step.dynamics.terms(middle)
     add_rows(middle, terms)
-    return step.move(kick.solve(step, middle, terms).velocities)
+    return step.move(forcing.solve(step, middle, terms).velocities)
 
 
 def brownian_midpoint(bath: HeatBath) -> Integrator:

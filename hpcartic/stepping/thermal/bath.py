@@ -34,7 +34,7 @@ _LONGEST_DIFFERENCE = 1e-2  # in radii of the smallest blob
 
 
 @dataclass(frozen=True, eq=False)
-class Kick:
+class ThermalForcing:
     """The thermal terms of one step, found at its start.
 
     Attributes:
@@ -58,19 +58,19 @@ class Kick:
 
     def system(self, step: Step, middle: Configuration, terms: Terms) -> tuple[System, Floats]:
         """Give the system and the right-hand side of that solve. Collective."""
-        drags = [self.shaken(step, drag) for drag in terms.drags]
+        drags = [self.with_noise(step, drag) for drag in terms.drags]
         terms = replace(terms, body_loads=terms.body_loads + self.loads, drags=drags)
         system = System(step.dynamics.solver, middle, terms)
         rhs = system.rhs.copy()
         system.unknowns.split(rhs)[0][:] -= self.flow
         return system, rhs
 
-    def shaken(self, step: Step, drag: Drag) -> Drag:
+    def with_noise(self, step: Step, drag: Drag) -> Drag:
         """Give a drag the noise that balances its dissipation."""
         layout = step.start.layout
-        if drag.relief is not None:
+        if drag.noise_of_flow is not None:
             is_force = step.dynamics.solver.plan(layout).unknowns.gears == 0
-            return replace(drag, rates=drag.rates + drag.relief(self.thermal_flow[is_force]))
+            return replace(drag, rates=drag.rates + drag.noise_of_flow(self.thermal_flow[is_force]))
         amplitude = np.sqrt(2.0 * layout.fluid.kT / step.duration)
         assert drag.noise is not None, "every drag needs a stream of noise"
         white = self.noise.normal(*drag.noise, drag.rates.shape[1])
@@ -78,7 +78,7 @@ class Kick:
 
 
 class HeatBath:
-    """The source of kicks. It keeps nothing that a result depends on.
+    """The source of thermal forcing. It keeps nothing that a result depends on.
 
     Args:
         choices: The blocks that precondition the square root of M.
@@ -92,7 +92,7 @@ class HeatBath:
         self._factors = FactorPlan(choices, solver.settings.tolerance)
         self._metric: Metric | None = None
 
-    def kick(self, step: Step) -> Kick:
+    def draw(self, step: Step) -> ThermalForcing:
         """Draw the thermal terms of a step. Collective."""
         start, layout, solver = step.start, step.start.layout, self._solver
         unknowns, noise = solver.plan(layout).unknowns, Noise(self._seed, step.number, step.part)
@@ -112,7 +112,7 @@ class HeatBath:
             probe = fit.unlinked(white, noise, Purpose.AXIAL_DRIFT, 1.0)
             drift = diffusivity * self._random_difference(start, fit.linked(probe), white)
             loads = layout.fluid.kT * fit.geometric_force(probe)
-        return Kick(velocities, flow + drift, flow, loads, noise, products + 2)
+        return ThermalForcing(velocities, flow + drift, flow, loads, noise, products + 2)
 
     def thermal_flow(self, configuration: Configuration, noise: Noise) -> tuple[Floats, int]:
         """Give M^(1/2) W, (triples, 3), the same on any ranks, and its products. Collective."""

@@ -23,7 +23,7 @@ from hpcartic.solver.drag import DragMatrix
 from hpcartic.solver.solution import Solution
 from hpcartic.solver.system import System
 from hpcartic.stepping.step import Step
-from hpcartic.stepping.thermal.bath import Kick
+from hpcartic.stepping.thermal.bath import ThermalForcing
 
 # The first solve's error grows by 1 / e, so e is this many times the root of the tolerance.
 _SHARE_PER_ROOT, _LEAST_SHARE = 5.0, 1e-3
@@ -31,7 +31,7 @@ _ROUND_OFF = 1e-12
 
 
 def solve_at_start(
-    step: Step, kick: Kick, add_rows: Callable[[Configuration, Terms], None]
+    step: Step, forcing: ThermalForcing, add_rows: Callable[[Configuration, Terms], None]
 ) -> Solution:
     """Find the step's velocities. Collective.
 
@@ -40,29 +40,31 @@ def solve_at_start(
     """
     solver = step.dynamics.solver
     share = float(np.clip(_SHARE_PER_ROOT * np.sqrt(solver.settings.tolerance), _LEAST_SHARE, 1))
-    nearby = step.move(kick.velocities, fraction=0.5 * share)
+    nearby = step.move(forcing.velocities, fraction=0.5 * share)
     terms = step.dynamics.aside().terms(nearby)
     add_rows(nearby, terms)
     system = System(solver, nearby, terms)
-    probe = system.solve(_thermal_flow(step, kick, system, terms))
+    probe = system.solve(_thermal_flow(step, forcing, system, terms))
 
     terms = step.dynamics.terms(step.start)
     add_rows(step.start, terms)
-    system, rhs = kick.system(step, step.start, terms)
+    system, rhs = forcing.system(step, step.start, terms)
     # The right-hand side that has the difference as its solution, so that one solve finds the sum.
-    rhs += (_image(system, probe.vector) - _thermal_flow(step, kick, system, terms)) / share
-    products = kick.products + probe.report.products + 1
+    rhs += (_image(system, probe.vector) - _thermal_flow(step, forcing, system, terms)) / share
+    products = forcing.products + probe.report.products + 1
     return step.solve_afresh(system, rhs, products, probe.report.iterations)
 
 
-def _thermal_flow(step: Step, kick: Kick, system: System, terms: Terms) -> Floats:
+def _thermal_flow(step: Step, forcing: ThermalForcing, system: System, terms: Terms) -> Floats:
     """Give the right-hand side of the noise that leads to the midpoint, with all else at rest."""
     axial = [drag for drag in terms.drags if drag.noise and drag.noise[0] is Purpose.AXIAL_DRAG]
-    shaken = [kick.shaken(step, replace(drag, rates=np.zeros_like(drag.rates))) for drag in axial]
+    noisy = [
+        forcing.with_noise(step, replace(drag, rates=np.zeros_like(drag.rates))) for drag in axial
+    ]
     rhs = np.zeros_like(system.rhs)
     slip, negated_loads, _ = system.unknowns.split(rhs)
-    slip -= kick.thermal_flow
-    negated_loads -= DragMatrix(shaken, system.unknowns).loads_at_rest()
+    slip -= forcing.thermal_flow
+    negated_loads -= DragMatrix(noisy, system.unknowns).loads_at_rest()
     return rhs
 
 

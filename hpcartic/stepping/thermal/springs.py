@@ -32,9 +32,9 @@ def add_springs(step: Step, middle: Configuration, noise: Noise, terms: Terms) -
     for number, group in enumerate(layout.groups):
         copies = group.bodies(layout.body_ids)[:, 0]
         for purpose, (bodies, roots, gains) in _stiffnesses(number, step.start, middle):
-            shaken = gains + np.sqrt(layout.fluid.kT) * noise.normal(purpose, copies, len(bodies))
+            noisy = gains + np.sqrt(layout.fluid.kT) * noise.normal(purpose, copies, len(bodies))
             compliance = np.full(gains.shape, 1 / step.duration)
-            terms.rows[number].append(Rows(bodies, roots, shaken / step.duration, compliance))
+            terms.rows[number].append(Rows(bodies, roots, noisy / step.duration, compliance))
 
 
 def _stiffnesses(
