@@ -108,14 +108,14 @@ def time_a_call() -> float:
     comm = Communicator(MPI.COMM_SELF)
     comm.rank = -1  # so that it does not take itself for the receiver, and spare itself MPI
     sends = {0: np.zeros(16)}
-    return least_cpu_time(lambda: [comm.start_trade(sends, [0])() for _ in range(200)], 20) / 200
+    return least_cpu_time(lambda: [comm.start_exchange(sends, [0])() for _ in range(200)], 20) / 200
 
 
 def time_a_table_byte() -> float:
     """Time the dearest use of a table with a row for each rank, which is the tree over them."""
     points = np.random.default_rng(0).random((RANKS[-1], 1, 3))
     roots = np.vstack([core.Tree(point, 1, 1, 1, 1).root() for point in points])
-    return least_cpu_time(lambda: core.RankTree(roots, 4), 5) / roots.nbytes
+    return least_cpu_time(lambda: core.GlobalTree(roots, 4), 5) / roots.nbytes
 
 
 def main() -> None:

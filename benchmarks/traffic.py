@@ -51,7 +51,7 @@ class Stopwatch:
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        for kind in (core.Tree, core.Plan, core.RankTree, core.Relay):
+        for kind in (core.Tree, core.Plan, core.GlobalTree, core.GlobalMultipoles):
             for name, method in list(vars(kind).items()):
                 if not name.startswith("_"):
                     setattr(kind, name, self._timed(method))

@@ -17,16 +17,16 @@ struct Factors {
 };
 
 void make_factors(Factors* self, Input<double, -1, -1, 3> positions, bool wall, Radii radii,
-                  Input<std::int64_t, -1> slots, Numbers softness, Points arms,
-                  Input<std::int64_t, -1> owners, Numbers gears, std::int64_t bodies,
+                  Input<std::int64_t, -1> slots, Numbers spin_slip, Points arms,
+                  Input<std::int64_t, -1> owners, Numbers spin_scales, std::int64_t bodies,
                   std::optional<Input<double, -1, 6, 6>> drag, Input<double, -1, 2, 6> jacobian,
                   Input<std::int64_t, -1, 2> row_bodies, Numbers compliance, double floor) {
   require(rows(positions) == 1, "the blobs must be one block");
   const auto blobs = blob_blocks(positions, wall, radii);
   const solver::DenseSystem system{blobs,
-                                   checked_slots(slots, softness, blobs),
-                                   softness.data(),
-                                   rigid_rows(arms, owners, gears, bodies),
+                                   checked_slots(slots, spin_slip, blobs),
+                                   spin_slip.data(),
+                                   rigid_rows(arms, owners, spin_scales, bodies),
                                    bodies,
                                    drag ? drag->data() : nullptr,
                                    link_rows(jacobian, row_bodies, bodies),
@@ -39,7 +39,7 @@ void make_factors(Factors* self, Input<double, -1, -1, 3> positions, bool wall, 
   const solver::Lapack routines(scipy_routine);
   auto dense =
       without_gil([&] { return std::make_unique<solver::DenseFactors>(routines, system); });
-  new (self) Factors{std::tuple(positions, radii, slots, softness, arms, owners, gears, drag,
+  new (self) Factors{std::tuple(positions, radii, slots, spin_slip, arms, owners, spin_scales, drag,
                                 jacobian, row_bodies, compliance),
                      std::move(dense)};
 }
@@ -59,8 +59,8 @@ std::tuple<double, int, bool> solve(const Factors& self, Numbers rhs, double tol
 void bind_dense(nb::module_ m) {
   nb::class_<Factors>(m, "Factors")
       .def("__init__", &make_factors, "positions"_a, "wall"_a, "radii"_a.none(), "slots"_a,
-           "softness"_a, "arms"_a, "owners"_a, "gears"_a, "bodies"_a, "drag"_a.none(), "jacobian"_a,
-           "row_bodies"_a, "compliance"_a, "floor"_a)
+           "spin_slip"_a, "arms"_a, "owners"_a, "spin_scales"_a, "bodies"_a, "drag"_a.none(),
+           "jacobian"_a, "row_bodies"_a, "compliance"_a, "floor"_a)
       .def("solve", &solve, "rhs"_a, "tolerance"_a, "solution"_a.noconvert());
 }
 

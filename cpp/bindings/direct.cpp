@@ -75,11 +75,12 @@ Result<double> tile_summaries(Points points) {
   return tiles;
 }
 
-Result<double> tile_crowding(Summaries own, Summaries all, double radius) {
-  auto crowding = zeros<double>({rows(own)});
+Result<double> tile_column_norms(Summaries own, Summaries all, double radius) {
+  auto column_norms = zeros<double>({rows(own)});
   nb::gil_scoped_release unlocked;
-  estimate_crowding(rows_of<TileSummary>(own), rows_of<TileSummary>(all), radius, crowding.data());
-  return crowding;
+  estimate_column_norms(rows_of<TileSummary>(own), rows_of<TileSummary>(all), radius,
+                        column_norms.data());
+  return column_norms;
 }
 
 double squares_of_runs(Input<double, -1> weights, Input<double, -1, -1> loads, int run) {
@@ -113,7 +114,7 @@ void bind_direct(nb::module_ m) {
   m.def("add_own_flow", &add_own_flow, "kernel"_a, "blobs"_a.noconvert(), unlocked);
   m.def("tile_order", &tile_order, "points"_a);
   m.def("tile_summaries", &tile_summaries, "points"_a);
-  m.def("tile_crowding", &tile_crowding, "own"_a, "everyone"_a, "radius"_a);
+  m.def("tile_column_norms", &tile_column_norms, "own"_a, "everyone"_a, "radius"_a);
   m.def("weighted_squares", &squares_of_runs, "weights"_a, "loads"_a, "run"_a);
   m.def("fill_upper_triangle", &fill_upper_triangle<double>, "positions"_a, "radius"_a, "wall"_a,
         "torques"_a, "matrix"_a.noconvert(), unlocked);

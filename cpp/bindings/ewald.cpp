@@ -69,41 +69,41 @@ void interpolate_vectors(const GridPoints& points, int width, WindowTable table,
 }
 
 void scale_spectra(Points along, Points across, Input<double, -1, -1> weights,
-                   Input<double, 2, -1, -1> source_shapes, Input<double, 2, -1, -1> target_shapes,
+                   Input<double, 2, -1, -1> source_factors, Input<double, 2, -1, -1> target_factors,
                    Spectrum forces, std::optional<Spectrum> torques) {
   const std::int64_t length = rows(along), lines = rows(across);
   require_shape(weights, "weights", {length / 2 + 1, lines});
-  require_shape(source_shapes, "source_shapes", {2, length / 2 + 1, lines});
-  require_shape(target_shapes, "target_shapes", {2, length / 2 + 1, lines});
+  require_shape(source_factors, "source_factors", {2, length / 2 + 1, lines});
+  require_shape(target_factors, "target_factors", {2, length / 2 + 1, lines});
   require_shape(forces, "forces", {length, lines, 3});
   if (torques) require_shape(*torques, "torques", {length, lines, 3});
   nb::gil_scoped_release unlocked;
-  scale_modes({length, lines, along.data(), across.data(), weights.data(), source_shapes.data(),
-               target_shapes.data()},
+  scale_modes({length, lines, along.data(), across.data(), weights.data(), source_factors.data(),
+               target_factors.data()},
               forces.data(), torques ? torques->data() : nullptr);
 }
 
 struct Neighbours {
-  Neighbours(const Points& source_points, const Points& target_points, Vec3 period, double reach)
-      : sources(source_points.data(), rows(source_points), period, reach),
+  Neighbours(const Points& source_points, const Points& target_points, Vec3 period, double cutoff)
+      : sources(source_points.data(), rows(source_points), period, cutoff),
         targets(sort_into_groups(target_points.data(), rows(target_points))),
-        lists(HPCARTIC_DISPATCH(list_sources)(sources, targets, reach)) {}
+        lists(HPCARTIC_DISPATCH(list_sources)(sources, targets, cutoff)) {}
 
   CellColumns sources;
   SortedPoints targets;
   SourceLists lists;
 };
 
-void require_reach(double reach, Vec3 period) {
-  require(reach > 0 && reach < kLongestSide * std::min({period.x, period.y, period.z}),
-          "the reach must be positive, and below 2^28 periods");
+void require_cutoff(double cutoff, Vec3 period) {
+  require(cutoff > 0 && cutoff < kLongestSide * std::min({period.x, period.y, period.z}),
+          "the cutoff must be positive, and below 2^28 periods");
 }
 
 void make_neighbours(Neighbours* self, Points sources, Points targets, std::array<double, 3> sides,
-                     double reach) {
+                     double cutoff) {
   require(std::ranges::all_of(sides, is_positive), "periods must be positive and finite");
   const Vec3 period = Vec3::from(sides.data());
-  require_reach(reach, period);
+  require_cutoff(cutoff, period);
   require(rows(sources) < INT32_MAX, "a rank can have at most 2^31 sources");
   for (const Points& points : {sources, targets}) {
     for (std::size_t i = 0; i < points.size(); ++i) {
@@ -111,10 +111,10 @@ void make_neighbours(Neighbours* self, Points sources, Points targets, std::arra
     }
   }
   nb::gil_scoped_release unlocked;
-  new (self) Neighbours(sources, targets, period, reach);
+  new (self) Neighbours(sources, targets, period, cutoff);
 }
 
-void add_pairs(const Neighbours& near, double blob_radius, bool point_targets, double reach,
+void add_pairs(const Neighbours& near, double blob_radius, bool point_targets, double cutoff,
                Input<double, -1, -1> series, Input<double, -1, -1> loads,
                Output<double, -1, -1> motion, Radii source_radii, Radii target_radii) {
   const bool torques = has_torques(loads, std::ssize(near.sources.points().rows));
@@ -125,22 +125,22 @@ void add_pairs(const Neighbours& near, double blob_radius, bool point_targets, d
   require_shape(series, "series",
                 {rows(series), of_sources ? int{kUnequalRadialCount} : int{kRadialCount}});
   require(!of_sources || rows(series) <= kMaxTerms, "the series is too long");
-  require_reach(reach, near.sources.period());
+  require_cutoff(cutoff, near.sources.period());
   require(torques || !point_targets, "point targets need loads with torques");
   require(rows(series) > 0 && rows(series) % 2 == 0, "the series must have an even length");
   require_shape(motion, "motion", {std::ssize(near.targets.rows), torques ? 6 : 3});
   nb::gil_scoped_release unlocked;
   HPCARTIC_DISPATCH(add_real_space)
-  ({near.sources, near.targets, near.lists, blob_radius, point_targets, torques, reach,
+  ({near.sources, near.targets, near.lists, blob_radius, point_targets, torques, cutoff,
     series.data(), static_cast<int>(rows(series)), loads.data(), motion.data(), of_sources,
     of_targets});
 }
 
-Result<double> count_pairs(const Neighbours& near, double reach) {
-  require_reach(reach, near.sources.period());
+Result<double> count_pairs(const Neighbours& near, double cutoff) {
+  require_cutoff(cutoff, near.sources.period());
   auto counts = zeros<double>({std::ssize(near.targets.rows)});
   nb::gil_scoped_release unlocked;
-  HPCARTIC_DISPATCH(count_neighbours)(near.sources, near.targets, reach, counts.data());
+  HPCARTIC_DISPATCH(count_neighbours)(near.sources, near.targets, cutoff, counts.data());
   return counts;
 }
 
@@ -157,12 +157,12 @@ void bind_ewald(nb::module_ m) {
       .def("interpolate", &interpolate_vectors, "width"_a, "table"_a, "vectors"_a.noconvert(),
            "column"_a, "grid"_a, "curvature"_a = nb::none());
   nb::class_<Neighbours>(m, "Neighbours")
-      .def("__init__", &make_neighbours, "sources"_a, "targets"_a, "period"_a, "reach"_a)
-      .def("add", &add_pairs, "blob_radius"_a, "point_targets"_a, "reach"_a, "series"_a, "loads"_a,
+      .def("__init__", &make_neighbours, "sources"_a, "targets"_a, "period"_a, "cutoff"_a)
+      .def("add", &add_pairs, "blob_radius"_a, "point_targets"_a, "cutoff"_a, "series"_a, "loads"_a,
            "motion"_a.noconvert(), "source_radii"_a = nb::none(), "target_radii"_a = nb::none())
-      .def("count", &count_pairs, "reach"_a);
-  m.def("scale_modes", &scale_spectra, "along"_a, "across"_a, "weights"_a, "source_shapes"_a,
-        "target_shapes"_a, "forces"_a.noconvert(), "torques"_a.noconvert() = nb::none());
+      .def("count", &count_pairs, "cutoff"_a);
+  m.def("scale_modes", &scale_spectra, "along"_a, "across"_a, "weights"_a, "source_factors"_a,
+        "target_factors"_a, "forces"_a.noconvert(), "torques"_a.noconvert() = nb::none());
 }
 
 }  // namespace hpcartic::bindings

@@ -8,7 +8,7 @@ namespace {
 
 using Velocities = Input<double, -1, 6>;
 using Owners = Input<std::int64_t, -1>;
-using Gears = Input<double, -1>;
+using SpinScales = Input<double, -1>;
 using Jacobian = Input<double, -1, 2, 6>;
 using Ends = Input<std::int64_t, -1, 2>;
 
@@ -17,8 +17,9 @@ Result<double> no_loads(std::int64_t body_count) {
   return zeros<double>({body_count, 6});
 }
 
-Result<double> rigid_motion(Points arms, Owners bodies, Gears gears, Velocities velocities) {
-  const auto matrix = rigid_rows(arms, bodies, gears, rows(velocities));
+Result<double> rigid_motion(Points arms, Owners bodies, SpinScales spin_scales,
+                            Velocities velocities) {
+  const auto matrix = rigid_rows(arms, bodies, spin_scales, rows(velocities));
   auto motions = uninitialised<double>({matrix.count, 3});
   without_gil([&] {
     solver::multiply(matrix, rows_of<Vec3>(velocities).data(), rows_of<Vec3>(motions).data());
@@ -26,20 +27,20 @@ Result<double> rigid_motion(Points arms, Owners bodies, Gears gears, Velocities 
   return motions;
 }
 
-Result<double> turn(Input<double, -1, -1> vectors, Input<double, -1, 3, 3> matrices) {
+Result<double> rotate(Input<double, -1, -1> vectors, Input<double, -1, 3, 3> matrices) {
   const std::int64_t count = rows(vectors), each = vectors.shape(1) / 3;
   require_shape(vectors, "vectors", {rows(matrices), 3 * each});
-  auto turned = uninitialised<double>({count, 3 * each});
+  auto rotated = uninitialised<double>({count, 3 * each});
   without_gil([&] {
-    solver::turn(rows_of<Vec3>(vectors).data(), rows_of<Vec3>(matrices).data(), count, each,
-                 rows_of<Vec3>(turned).data());
+    solver::rotate(rows_of<Vec3>(vectors).data(), rows_of<Vec3>(matrices).data(), count, each,
+                   rows_of<Vec3>(rotated).data());
   });
-  return turned;
+  return rotated;
 }
 
-Result<double> resultants(Points arms, Owners bodies, Gears gears, Points loads,
+Result<double> resultants(Points arms, Owners bodies, SpinScales spin_scales, Points loads,
                           std::int64_t body_count) {
-  const auto matrix = rigid_rows(arms, bodies, gears, body_count);
+  const auto matrix = rigid_rows(arms, bodies, spin_scales, body_count);
   require_shape(loads, "loads", {matrix.count, 3});
   auto sums = no_loads(body_count);
   without_gil([&] {
@@ -66,12 +67,12 @@ Result<double> link_forces(Jacobian jacobian, Ends bodies, Input<double, -1> mul
 
 }  // namespace
 
-solver::RigidRows rigid_rows(const Points& arms, const Owners& bodies, const Gears& gears,
-                             std::int64_t body_count) {
+solver::RigidRows rigid_rows(const Points& arms, const Owners& bodies,
+                             const SpinScales& spin_scales, std::int64_t body_count) {
   require_shape(bodies, "bodies", {rows(arms)});
-  require_shape(gears, "gears", {rows(arms)});
+  require_shape(spin_scales, "spin_scales", {rows(arms)});
   require(all_below(bodies, body_count), "a row names a body out of range");
-  return {rows_of<Vec3>(arms).data(), bodies.data(), gears.data(), rows(arms)};
+  return {rows_of<Vec3>(arms).data(), bodies.data(), spin_scales.data(), rows(arms)};
 }
 
 solver::LinkRows link_rows(const Jacobian& jacobian, const Ends& bodies, std::int64_t body_count) {
@@ -81,9 +82,10 @@ solver::LinkRows link_rows(const Jacobian& jacobian, const Ends& bodies, std::in
 }
 
 void bind_kinematics(nb::module_ m) {
-  m.def("rigid_motion", &rigid_motion, "arms"_a, "bodies"_a, "gears"_a, "velocities"_a);
-  m.def("turn", &turn, "vectors"_a, "matrices"_a);
-  m.def("resultants", &resultants, "arms"_a, "bodies"_a, "gears"_a, "loads"_a, "body_count"_a);
+  m.def("rigid_motion", &rigid_motion, "arms"_a, "bodies"_a, "spin_scales"_a, "velocities"_a);
+  m.def("rotate", &rotate, "vectors"_a, "matrices"_a);
+  m.def("resultants", &resultants, "arms"_a, "bodies"_a, "spin_scales"_a, "loads"_a,
+        "body_count"_a);
   m.def("link_rates", &link_rates, "jacobian"_a, "bodies"_a, "velocities"_a);
   m.def("link_forces", &link_forces, "jacobian"_a, "bodies"_a, "multipliers"_a, "body_count"_a);
 }

@@ -52,13 +52,13 @@ Result<double> multiply_blocks(Positions positions, Stack loads, bool wall, Radi
 
 template <class T>
 Result<T> factor_blocks(Positions positions, Input<std::int64_t, -1> slot_array,
-                        Input<double, -1> softness, bool wall, Radii radii) {
+                        Input<double, -1> spin_slip, bool wall, Radii radii) {
   const auto blocks = blob_blocks(positions, wall, radii);
-  const auto slots = checked_slots(slot_array, softness, blocks);
+  const auto slots = checked_slots(slot_array, spin_slip, blocks);
   auto factors = uninitialised<T>({blocks.count, solver::packed_size(3 * std::ssize(slots))});
   const solver::Lapack routines(scipy_routine);
   without_gil(
-      [&] { solver::factor_blocks(routines, blocks, slots, softness.data(), factors.data()); });
+      [&] { solver::factor_blocks(routines, blocks, slots, spin_slip.data(), factors.data()); });
   return factors;
 }
 
@@ -166,7 +166,7 @@ solver::BlobBlocks blob_blocks(const Positions& positions, bool wall, const Radi
 }
 
 std::span<const std::int64_t> checked_slots(const Input<std::int64_t, -1>& slots,
-                                            const Input<double, -1>& softness,
+                                            const Input<double, -1>& spin_slip,
                                             const solver::BlobBlocks& blocks) {
   std::int64_t forces = 0, previous = -1;
   for (const std::int64_t slot : span_of(slots)) {
@@ -175,16 +175,16 @@ std::span<const std::int64_t> checked_slots(const Input<std::int64_t, -1>& slots
     previous = slot;
   }
   require(forces == blocks.blobs, "slots must include the force on every blob");
-  require_shape(softness, "softness", {rows(slots)});
+  require_shape(spin_slip, "spin_slip", {rows(slots)});
   return span_of(slots);
 }
 
 void bind_solver(nb::module_ m) {
   m.def("bead_mobilities", &bead_mobilities, "positions"_a, "wall"_a, "radii"_a = nb::none());
   m.def("multiply_each", &multiply_each, "matrices"_a, "vectors"_a);
-  m.def("factor_blocks_single", &factor_blocks<float>, "positions"_a, "slots"_a, "softness"_a,
+  m.def("factor_blocks_single", &factor_blocks<float>, "positions"_a, "slots"_a, "spin_slip"_a,
         "wall"_a, "radii"_a = nb::none());
-  m.def("factor_blocks_double", &factor_blocks<double>, "positions"_a, "slots"_a, "softness"_a,
+  m.def("factor_blocks_double", &factor_blocks<double>, "positions"_a, "slots"_a, "spin_slip"_a,
         "wall"_a, "radii"_a = nb::none());
   m.def("solve", &apply_factors<float, Action::kSolve>, "factors"_a.noconvert(), "vectors"_a);
   m.def("solve", &apply_factors<double, Action::kSolve>, "factors"_a.noconvert(), "vectors"_a);

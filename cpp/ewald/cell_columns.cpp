@@ -42,12 +42,12 @@ SortedPoints sort_into_groups(const double* positions, std::int64_t count) {
 }
 
 CellColumns::CellColumns(const double* positions, std::int64_t count, const Vec3& period,
-                         double reach)
+                         double cutoff)
     : period_(period),
       cell_starts_(count + 1),
       points_{std::vector<Vec3>(count), std::vector<std::int64_t>(count)} {
-  // Columns are half the reach wide, unless that makes more of them than there are points.
-  const double width = std::max(reach / 2, std::sqrt(period[0] / (count + 1) * period[1]));
+  // Columns are half the cutoff wide, unless that makes more of them than there are points.
+  const double width = std::max(cutoff / 2, std::sqrt(period[0] / (count + 1) * period[1]));
   for (int axis = 0; axis < 2; ++axis) {
     counts_[axis] = static_cast<int>(std::clamp(period[axis] / width, 1.0, count + 1.0));
     widths_[axis] = period[axis] / counts_[axis];
@@ -67,7 +67,7 @@ CellColumns::CellColumns(const double* positions, std::int64_t count, const Vec3
   }
   for (std::int64_t index = 0, first = 0; Column& column : columns_) {
     column.first = first;
-    column.cells_per_length = column.count / std::max(tops[index++] - column.bottom, reach);
+    column.cells_per_length = column.count / std::max(tops[index++] - column.bottom, cutoff);
     first += column.count;
   }
 

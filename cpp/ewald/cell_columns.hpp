@@ -1,6 +1,6 @@
 // Finds the sources near small groups of targets, with all their periodic images.
 //
-// Positions lie in the box centred on the origin, and the reach may be many periods.
+// Positions lie in the box centred on the origin, and the cutoff may be many periods.
 #pragma once
 
 #include <algorithm>
@@ -26,18 +26,18 @@ SortedPoints sort_into_groups(const double* positions, std::int64_t count);
 // reads one run of points from a column, with little to spare at either end at any density.
 class CellColumns {
  public:
-  CellColumns(const double* positions, std::int64_t count, const Vec3& period, double reach);
+  CellColumns(const double* positions, std::int64_t count, const Vec3& period, double cutoff);
 
   const SortedPoints& points() const { return points_; }
   const Vec3& period() const { return period_; }
 
-  // Calls visit(shift) for each lattice vector that takes some of the box within reach of bounds.
+  // Calls visit(shift) for each lattice vector that brings the box within the bounds' cutoff.
   template <class Visit>
-  void for_each_image(const Box& bounds, double reach, Visit visit) const {
+  void for_each_image(const Box& bounds, double cutoff, Visit visit) const {
     int first[3], last[3];
     for (int axis = 0; axis < 3; ++axis) {
-      first[axis] = static_cast<int>(std::floor((bounds.low[axis] - reach) / period_[axis] + 0.5));
-      last[axis] = static_cast<int>(std::floor((bounds.high[axis] + reach) / period_[axis] + 0.5));
+      first[axis] = static_cast<int>(std::floor((bounds.low[axis] - cutoff) / period_[axis] + 0.5));
+      last[axis] = static_cast<int>(std::floor((bounds.high[axis] + cutoff) / period_[axis] + 0.5));
     }
     for (int i = first[0]; i <= last[0]; ++i) {
       for (int j = first[1]; j <= last[1]; ++j) {
@@ -48,14 +48,14 @@ class CellColumns {
     }
   }
 
-  // Calls visit(begin, end) for runs of points() that include all within reach of the bounds.
+  // Calls visit(begin, end) for runs of points() that include all within the cutoff of the bounds.
   template <class Visit>
-  void for_each_run(const Box& bounds, double reach, Visit visit) const {
-    const int last_i = column_at(bounds.high[0] + reach, 0);
-    const int first_j = column_at(bounds.low[1] - reach, 1);
-    const int last_j = column_at(bounds.high[1] + reach, 1);
-    for (int i = column_at(bounds.low[0] - reach, 0); i <= last_i; ++i) {
-      const double spare_x = reach * reach - squared_gap(bounds, i, 0);
+  void for_each_run(const Box& bounds, double cutoff, Visit visit) const {
+    const int last_i = column_at(bounds.high[0] + cutoff, 0);
+    const int first_j = column_at(bounds.low[1] - cutoff, 1);
+    const int last_j = column_at(bounds.high[1] + cutoff, 1);
+    for (int i = column_at(bounds.low[0] - cutoff, 0); i <= last_i; ++i) {
+      const double spare_x = cutoff * cutoff - squared_gap(bounds, i, 0);
       for (int j = first_j; j <= last_j; ++j) {
         const double spare = spare_x - squared_gap(bounds, j, 1);
         const Column& column = columns_[std::int64_t{i} * counts_[1] + j];

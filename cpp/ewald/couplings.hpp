@@ -1,48 +1,47 @@
-// A pair's coupling in real space, from the series of the smooth part. For files compiled once per
+// A pair's real-space mobility, from the series of the wave-space part. For files compiled once per
 // instruction set.
 #pragma once
 
 #include "ewald/real_space.hpp"
 #include "kernels/rpy_radii.hpp"
 
-namespace hpcartic::HPCARTIC_ISA::short_range {
+namespace hpcartic::HPCARTIC_ISA::real_space {
 
 using namespace ewald;
 using V = Vec<double>;
 
-// What the smooth part leaves of a free-space coupling, and nothing beyond the reach.
+// The free-space mobility less its wave-space part, and 0 beyond the cutoff.
 template <bool Torques>
-HPCARTIC_INLINE FreeCoupling<V> rest(const FreeCoupling<V>& free, const FreeCoupling<V>& smooth,
-                                     Mask<double> near) {
-  FreeCoupling<V> m = free;
-  m.move = near ? free.move - smooth.move : V{};
-  m.move_along = near ? free.move_along - smooth.move_along : V{};
+HPCARTIC_INLINE FreeMobility<V> real_part(const FreeMobility<V>& free, const FreeMobility<V>& wave,
+                                          Mask<double> near) {
+  FreeMobility<V> m = free;
+  m.tt = near ? free.tt - wave.tt : V{};
+  m.tt_radial = near ? free.tt_radial - wave.tt_radial : V{};
   if constexpr (Torques) {
-    m.swirl = near ? free.swirl - smooth.swirl : V{};
-    m.vortex = near ? free.vortex - smooth.vortex : V{};
-    m.turn = near ? free.turn - smooth.turn : V{};
-    m.turn_along = near ? free.turn_along - smooth.turn_along : V{};
+    m.tr = near ? free.tr - wave.tr : V{};
+    m.rt = near ? free.rt - wave.rt : V{};
+    m.rr = near ? free.rr - wave.rr : V{};
+    m.rr_radial = near ? free.rr_radial - wave.rr_radial : V{};
   }
   return m;
 }
 
-// Each kind of pair says how many of the series it needs, and makes its coupling from their values.
+// Each kind of pair says how many of the series it needs, and makes its mobility from their values.
 template <bool Torques, bool PointTargets>
 struct EqualPairs {
   using Coefficient = double;
   static constexpr bool kTorques = Torques, kUnequal = false;
-  // Between blobs the two couplings are equal.
+  // Between blobs tr = rt.
   static constexpr int kSeries = !Torques ? 2 : PointTargets ? 6 : 5, kStride = kRadialCount;
 
-  HPCARTIC_INLINE static FreeCoupling<V> couple(const Radius<double, PointTargets>& radius,
-                                                const Separation<V>& r, const V (&s)[kSeries],
-                                                Mask<double> near) {
-    FreeCoupling<V> smooth{s[kMove], s[kMoveAlong], {}, {}, {}, {}};
+  HPCARTIC_INLINE static FreeMobility<V> pair_mobility(const Radius<double, PointTargets>& radius,
+                                                       const Separation<V>& r,
+                                                       const V (&s)[kSeries], Mask<double> near) {
+    FreeMobility<V> wave{s[kTT], s[kTTRadial], {}, {}, {}, {}};
     if constexpr (Torques) {
-      smooth = {s[kMove], s[kMoveAlong], s[kSwirl], s[PointTargets ? kVortex : kSwirl],
-                s[kTurn], s[kTurnAlong]};
+      wave = {s[kTT], s[kTTRadial], s[kTR], s[PointTargets ? kRT : kTR], s[kRR], s[kRRRadial]};
     }
-    return rest<Torques>(couple_near(radius, r), smooth, near);
+    return real_part<Torques>(rpy_anywhere(radius, r), wave, near);
   }
 };
 
@@ -57,28 +56,30 @@ struct UnequalPairs {
   static void fold(const double* series, int terms, V radii, V* folded) {
     const V faxen = radii * radii * (1. / 6);
     for (int n = 0; n < terms; ++n, series += kUnequalRadialCount) {
-      for (const int i : {int{kMoves}, kMoves + 1, int{kMovesAlong}, kMovesAlong + 1}) {
+      for (const int i :
+           {int{kUnequalTT}, kUnequalTT + 1, int{kUnequalTTRadial}, kUnequalTTRadial + 1}) {
         *folded++ = series[i] + faxen * series[i + 1];
       }
-      for (int i = 0; i < kSeries - kFolded; ++i) *folded++ = broadcast(series[kCouplings + i]);
+      for (int i = 0; i < kSeries - kFolded; ++i) *folded++ = broadcast(series[kUnequalTR + i]);
     }
   }
 
-  HPCARTIC_INLINE static FreeCoupling<V> couple(const Radii<V>& radii, const Separation<V>& r,
-                                                const V (&s)[kSeries], Mask<double> near) {
+  HPCARTIC_INLINE static FreeMobility<V> pair_mobility(const Radii<V>& radii,
+                                                       const Separation<V>& r,
+                                                       const V (&s)[kSeries], Mask<double> near) {
     const V source = radii.source_square * (1. / 6);
-    FreeCoupling<V> smooth{s[0] + source * s[1], s[2] + source * s[3], {}, {}, {}, {}};
+    FreeMobility<V> wave{s[0] + source * s[1], s[2] + source * s[3], {}, {}, {}, {}};
     if constexpr (Torques) {
-      smooth.swirl = s[4] + radii.target_square * (1. / 6) * s[5];
-      smooth.vortex = s[4] + source * s[5];
-      smooth.turn = s[6];
-      smooth.turn_along = s[7];
+      wave.tr = s[4] + radii.target_square * (1. / 6) * s[5];
+      wave.rt = s[4] + source * s[5];
+      wave.rr = s[6];
+      wave.rr_radial = s[7];
     }
     const V contact = radii.source + radii.target;
     if (any(r.squared() < contact * contact))
-      return rest<Torques>(couple_near(radii, r), smooth, near);
-    return rest<Torques>(couple_apart(radii, invert(r.squared())), smooth, near);
+      return real_part<Torques>(rpy_anywhere(radii, r), wave, near);
+    return real_part<Torques>(rpy_apart(radii, invert(r.squared())), wave, near);
   }
 };
 
-}  // namespace hpcartic::HPCARTIC_ISA::short_range
+}  // namespace hpcartic::HPCARTIC_ISA::real_space

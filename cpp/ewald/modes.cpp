@@ -29,16 +29,16 @@ void scale_row(const Modes& modes, std::int64_t i, Complex* forces, Complex* tor
         (k[0] * force[0] + k[1] * force[1] + k[2] * force[2]) * (k2 > 0 ? 1 / k2 : 0);
     Complex u[3];
     for (int c = 0; c < 3; ++c) {
-      u[c] = modes.source_shapes[entry] * (force[c] - k[c] * parallel);
+      u[c] = modes.source_factors[entry] * (force[c] - k[c] * parallel);
       if constexpr (Torques) {
-        u[c] += modes.source_shapes[table_size + entry] * half_curl(k, torques + mode, c);
+        u[c] += modes.source_factors[table_size + entry] * half_curl(k, torques + mode, c);
       }
       u[c] *= modes.weights[entry];
     }
     for (int c = 0; c < 3; ++c) {
-      force[c] = modes.target_shapes[entry] * u[c];
+      force[c] = modes.target_factors[entry] * u[c];
       if constexpr (Torques) {
-        torques[mode + c] = modes.target_shapes[table_size + entry] * half_curl(k, u, c);
+        torques[mode + c] = modes.target_factors[table_size + entry] * half_curl(k, u, c);
       }
     }
   }

@@ -1,4 +1,4 @@
-// The real-space part of the Ewald sum: the free-space mobility less its smooth part.
+// The real-space part of the Ewald sum: the free-space mobility less what the grid carries.
 #pragma once
 
 #include "ewald/cell_columns.hpp"
@@ -6,26 +6,26 @@
 
 namespace hpcartic::ewald {
 
-// The functions of distance that make up a pair's mobility: those of FreeCoupling in
+// The functions of distance that make up a pair's mobility: those of FreeMobility in
 // kernels/rpy.hpp, ordered so that a product needs only the first few.
-enum Radial { kMove, kMoveAlong, kSwirl, kTurn, kTurnAlong, kVortex, kRadialCount };
+enum Radial { kTT, kTTRadial, kTR, kRR, kRRRadial, kRT, kRadialCount };
 
-// For unequal blobs the smooth part is that between points, with a Faxen term for each blob's force
-// or velocity. So these functions come with their laplacians: two for a velocity from a force, and
-// one for the couplings.
+// For unequal blobs the wave-space part is that between points, with a Faxen term for each blob's
+// force or velocity. So these functions come with their laplacians: two for a velocity from a
+// force, and one for tr and rt.
 enum UnequalRadial {
-  kMoves = 0,
-  kMovesAlong = 3,
-  kCouplings = 6,
-  kPointTurn = 8,
-  kPointTurnAlong,
+  kUnequalTT = 0,
+  kUnequalTTRadial = 3,
+  kUnequalTR = 6,
+  kUnequalRR = 8,
+  kUnequalRRRadial,
   kUnequalRadialCount
 };
 
 // Of a series for unequal blobs. The sharpest splitting takes 54.
 inline constexpr int kMaxTerms = 64;
 
-// The sources within reach of each group of targets, found once for all the products of a solve.
+// The sources within the cutoff of each group of targets, found once for a solve's products.
 struct SourceLists {
   struct Image {
     Vec3 shift;
@@ -39,7 +39,7 @@ struct SourceLists {
   };
 
   int group_size;
-  double reach;
+  double cutoff;
   std::vector<List> groups;
 };
 
@@ -50,9 +50,9 @@ struct RealSpaceSum {
   double blob_radius;
   bool point_targets;  // otherwise they are blobs; points need torques
   bool torques;
-  double reach;
-  // The smooth part, as Chebyshev series in 2 (r / reach)^2 - 1: (terms, kRadialCount), or (terms,
-  // kUnequalRadialCount) with radii. The number of terms is even.
+  double cutoff;
+  // The wave-space part, as Chebyshev series in 2 (r / cutoff)^2 - 1: (terms, kRadialCount), or
+  // (terms, kUnequalRadialCount) with radii. The number of terms is even.
   const double* series;
   int terms;
   const double* loads;  // (sources, 3 or 6)
@@ -67,14 +67,15 @@ struct RealSpaceSum {
 namespace hpcartic {
 
 HPCARTIC_PER_ISA(ewald::SourceLists list_sources(const ewald::CellColumns& sources,
-                                                 const ewald::SortedPoints& targets, double reach);)
+                                                 const ewald::SortedPoints& targets,
+                                                 double cutoff);)
 
 // One thread sums for each target, so the result does not depend on the number of threads.
 HPCARTIC_PER_ISA(void add_real_space(const ewald::RealSpaceSum& sum);)
 
 // Gives for each target about how many sources its sum evaluates.
 HPCARTIC_PER_ISA(void count_neighbours(const ewald::CellColumns& sources,
-                                       const ewald::SortedPoints& targets, double reach,
+                                       const ewald::SortedPoints& targets, double cutoff,
                                        double* counts);)
 
 }  // namespace hpcartic

@@ -9,7 +9,7 @@
 namespace hpcartic::HPCARTIC_ISA {
 namespace {
 
-using namespace short_range;
+using namespace real_space;
 constexpr int kW = kLanes<double>;
 constexpr int kLongestList = 256 * kW;  // a kilobyte for each target
 
@@ -44,8 +44,8 @@ struct Group {
     return r;
   }
 
-  HPCARTIC_INLINE bool reaches(const Vec3& source, double reach) const {
-    return any(separation(source).squared() < reach * reach);
+  HPCARTIC_INLINE bool reaches(const Vec3& source, double cutoff) const {
+    return any(separation(source).squared() < cutoff * cutoff);
   }
 
   V x[3] = {}, radii = {};
@@ -86,13 +86,13 @@ struct Kernel {
   // A pair is one long chain of dependent steps. Cut into three loops, the chains overlap.
   void add_block(const Group& group, const std::int32_t* list, int count, Motion& motion) const {
     const Vec3* const positions = sum.sources.points().positions.data();
-    const double scale = 2 / (sum.reach * sum.reach);
-    V t[kBlock + 1], smooth[kBlock][kSeries];
+    const double scale = 2 / (sum.cutoff * sum.cutoff);
+    V t[kBlock + 1], wave[kBlock][kSeries];
     for (int n = 0; n < count; ++n) {
       t[n] = min(group.separation(positions[list[n]]).squared() * scale - 1, broadcast(1.0));
     }
     t[count] = V{};  // fills a last batch
-    for (int n = 0; n < count; n += kBatch) evaluate_series(t + n, smooth + n);
+    for (int n = 0; n < count; n += kBatch) evaluate_series(t + n, wave + n);
 
     const Radius<double, PointTargets> radius(sum.blob_radius);
     Motion total;
@@ -100,16 +100,16 @@ struct Kernel {
     for (int n = 0; n < count; ++n) {
       const Separation<V> r = group.separation(positions[list[n]]);
       const double* const row = sorted_rows + std::int64_t{list[n]} * kRow;
-      FreeCoupling<V> coupling;
+      FreeMobility<V> coupling;
       if constexpr (Pairs::kUnequal) {
-        coupling = Pairs::couple(Radii<V>::of(broadcast(row[kColumns]), group.radii), r, smooth[n],
-                                 t[n] < 1);
+        coupling = Pairs::pair_mobility(Radii<V>::of(broadcast(row[kColumns]), group.radii), r,
+                                        wave[n], t[n] < 1);
       } else {
-        coupling = Pairs::couple(radius, r, smooth[n], t[n] < 1);
+        coupling = Pairs::pair_mobility(radius, r, wave[n], t[n] < 1);
       }
       Motion load;
       for (int c = 0; c < kColumns; ++c) load[c] = broadcast(row[c]);
-      respond<false>(coupling, r, load, total);
+      add_response<false>(coupling, r, load, total);
     }
     for (int c = 0; c < kColumns; ++c) motion[c] += total[c];
   }
@@ -140,22 +140,22 @@ struct Kernel {
   }
 };
 
-// Calls visit(image, sources, count) for the sources within reach of any of the targets, a batch at
-// a time, until it returns false. Most candidates are out of reach, so they are sifted without a
-// branch.
+// Calls visit(image, sources, count) for the sources within the cutoff of any of the targets, a
+// batch at a time, until it returns false. Most candidates are beyond the cutoff, so they are
+// sifted without a branch.
 template <class Visit>
-void search(const CellColumns& sources, const Group& targets, double reach, Visit visit) {
+void search(const CellColumns& sources, const Group& targets, double cutoff, Visit visit) {
   const Vec3* const positions = sources.points().positions.data();
   bool wanted = true;
-  sources.for_each_image(targets.bounds, reach, [&](const Vec3& image) {
+  sources.for_each_image(targets.bounds, cutoff, [&](const Vec3& image) {
     const Group group = targets.seen_from(image);
     std::int32_t found[kLongestList];
     int count = 0;
-    sources.for_each_run(group.bounds, reach, [&](std::int64_t begin, std::int64_t end) {
+    sources.for_each_run(group.bounds, cutoff, [&](std::int64_t begin, std::int64_t end) {
       while (wanted && begin < end) {
         for (const auto stop = std::min(end, begin + kLongestList - count); begin < stop; ++begin) {
           found[count] = static_cast<std::int32_t>(begin);
-          count += group.reaches(positions[begin], reach);
+          count += group.reaches(positions[begin], cutoff);
         }
         if (count > kLongestList / 2) wanted = visit(image, found, std::exchange(count, 0));
       }
@@ -171,14 +171,14 @@ void add_listed(const Kernel& kernel, const Group& targets, const SourceLists::L
   const Vec3* const positions = sum.sources.points().positions.data();
   for (int begin = 0; const auto& [image, end] : list.images) {
     const Group group = targets.seen_from(image);
-    if (sum.reach == sum.lists.reach) {
+    if (sum.cutoff == sum.lists.cutoff) {
       kernel.add(group, list.sources.data() + begin, end - begin, motion);
     } else {
       std::int32_t nearer[kLongestList];
       int count = 0;
       for (int n = begin; n < end; ++n) {
         nearer[count] = list.sources[n];
-        count += group.reaches(positions[list.sources[n]], sum.reach);
+        count += group.reaches(positions[list.sources[n]], sum.cutoff);
       }
       kernel.add(group, nearer, count, motion);
     }
@@ -193,11 +193,11 @@ void add_group(Kernel kernel, std::int64_t first) {
   V room[kMaxTerms * Kernel::kSeries];
   kernel.choose_series(targets, room);
   typename Kernel::Motion motion{};
-  const bool lists_fit = sum.lists.group_size == kW && sum.reach <= sum.lists.reach;
+  const bool lists_fit = sum.lists.group_size == kW && sum.cutoff <= sum.lists.cutoff;
   if (lists_fit && !sum.lists.groups[first / kW].images.empty()) {
     add_listed(kernel, targets, sum.lists.groups[first / kW], motion);
   } else {
-    search(sum.sources, targets, sum.reach,
+    search(sum.sources, targets, sum.cutoff,
            [&](const Vec3& image, const std::int32_t* found, int count) {
              kernel.add(targets.seen_from(image), found, count, motion);
              return true;
@@ -229,10 +229,10 @@ void add_all(const RealSpaceSum& sum) {
   }
 }
 
-SourceLists::List list_group(const CellColumns& sources, const Group& targets, double reach) {
+SourceLists::List list_group(const CellColumns& sources, const Group& targets, double cutoff) {
   SourceLists::List list;
   bool complete = true;
-  search(sources, targets, reach, [&](const Vec3& image, const std::int32_t* found, int count) {
+  search(sources, targets, cutoff, [&](const Vec3& image, const std::int32_t* found, int count) {
     complete = std::ssize(list.sources) + count <= kLongestList;
     if (complete) {
       list.sources.insert(list.sources.end(), found, found + count);
@@ -258,26 +258,26 @@ void add_real_space(const RealSpaceSum& sum) {
   }
 }
 
-SourceLists list_sources(const CellColumns& sources, const SortedPoints& targets, double reach) {
+SourceLists list_sources(const CellColumns& sources, const SortedPoints& targets, double cutoff) {
   const std::int64_t groups = (std::ssize(targets.rows) + kW - 1) / kW;
-  SourceLists lists{kW, reach, std::vector<SourceLists::List>(groups)};
+  SourceLists lists{kW, cutoff, std::vector<SourceLists::List>(groups)};
   FirstError error;
 #pragma omp parallel for schedule(dynamic, 16) if (groups > 32)
   for (std::int64_t g = 0; g < groups; ++g) {
-    error.guard([&] { lists.groups[g] = list_group(sources, Group(targets, g * kW), reach); });
+    error.guard([&] { lists.groups[g] = list_group(sources, Group(targets, g * kW), cutoff); });
   }
   error.rethrow();
   return lists;
 }
 
-void count_neighbours(const CellColumns& sources, const SortedPoints& targets, double reach,
+void count_neighbours(const CellColumns& sources, const SortedPoints& targets, double cutoff,
                       double* counts) {
 #pragma omp parallel for schedule(static)
   for (std::int64_t first = 0; first < std::ssize(targets.rows); first += kW) {
     const Group group(targets, first);
     std::int64_t count = 0;
-    sources.for_each_image(group.bounds, reach, [&](const Vec3& image) {
-      sources.for_each_run(group.seen_from(image).bounds, reach,
+    sources.for_each_image(group.bounds, cutoff, [&](const Vec3& image) {
+      sources.for_each_run(group.seen_from(image).bounds, cutoff,
                            [&](std::int64_t begin, std::int64_t end) { count += end - begin; });
     });
     for (int lane = 0; lane < group.size; ++lane) counts[targets.rows[first + lane]] = count;

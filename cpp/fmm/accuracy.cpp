@@ -16,9 +16,9 @@ constexpr float kDoubleRounding = -37;
 
 float log_of(double value) { return std::log(static_cast<float>(value)); }
 
-// A pair's error in units of the common allowance. One more order costs p^2 and gains `rate`, and
-// p goes as 1 / rate, so the total cost is least if the squared errors go as 1 / rate^3. Large
-// cells get more too, since their orders are passed on to their parts.
+// A pair's error in units of the common allowance: rate^(-3/2) (1 + targets / 64)^(1/4). One more
+// order costs p^2 and gains `rate`, and p ~ 1 / rate, so the total cost is least if error^2 ~
+// rate^-3. Large cells get more too, since their orders are passed on to their parts.
 double relative_allowance(float rate, int target_count) {
   const double capped = std::min(rate, 2.5f);
   return std::sqrt(std::sqrt(1 + target_count / 64.0) / (capped * capped * capped));
@@ -69,7 +69,7 @@ Rounding rounding_errors(const PairError& error) {
   return {error.size + kSingleRounding, error.size + kDoubleRounding};
 }
 
-// `Demand` must ask for no less of the source than this does.
+// `ErrorBound` must give the source no lower an order than this does.
 Orders choose_orders(const PairError& error, float strength, Allowance allowance) {
   const Rounding rounding = rounding_errors(error);
   const float allowed = std::max(rounding.in_double, allowance.at(error.spin_length) - strength);

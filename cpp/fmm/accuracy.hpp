@@ -1,9 +1,9 @@
 // The error of each translation, and from it the orders that a product needs.
 //
-// A product gets a budget for the 2-norm of its error. Errors of different pairs of cells add like
-// random numbers, so the squared budget is shared out among the pairs. From the sizes of two cells,
+// A product gets a budget E for the 2-norm of its error. The errors of M2L pairs add like random
+// numbers, so pair k may have E sqrt(share_k / sum of the shares). From the sizes of its cells,
 // their distance and the load in the source follow the lowest orders, and the lower precision, that
-// keep within that share. Errors and strengths here are natural logarithms.
+// keep within that. Errors and strengths here are natural logarithms.
 #pragma once
 
 #include <cstdint>
@@ -34,7 +34,7 @@ struct Orders {
   // The terms below this order on both sides need double precision. The others are so much smaller
   // that single will do.
   std::uint8_t in_double = 0;
-  bool single_throughout = false;  // whether the passes through the trees may be in single as well
+  bool single_throughout = false;  // whether P2M, M2M, L2L and L2P may be in single as well
 };
 
 // How many times the rounding error of a translation those passes may add, as a logarithm.

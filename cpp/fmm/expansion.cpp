@@ -25,7 +25,7 @@ double cross(const Stencils& stencils, const Quad* terms, int i) {
 }  // namespace
 
 // The laplacian of the flow is -2 grad div A.
-void spread_over_blobs(const Expansion& multipole, double squared, const Quad* terms) {
+void apply_faxen(const Expansion& multipole, double squared, const Quad* terms) {
   const VectorOperator& gradient = harmonics().multipole_gradient;
   const double factor = squared / (3 * multipole.scale);
   for (int t = 1; t < term_count(multipole.order); ++t) {

@@ -1,4 +1,4 @@
-// Stokes flows as expansions of four harmonic fields, and what can be done to them term by term.
+// Stokes flows as expansions of four harmonic fields, and operators on their terms.
 //
 // With r measured from a centre c, any vector field A and scalar field B that are harmonic give
 // the Stokes flow (Papkovich and Neuber)
@@ -33,10 +33,9 @@ inline Expansion truncated(const Expansion& expansion, int order) {
   return {expansion.terms, std::min(order, expansion.order), expansion.scale};
 }
 
-// Turns the multipole of point forces into that of blobs: applies 1 + a^2/6 laplacian. `squared`
-// times `terms` is the multipole of the forces, each times its a^2. The terms may be the
-// multipole's own.
-void spread_over_blobs(const Expansion& multipole, double squared, const Quad* terms);
+// Applies Faxen's 1 + a^2/6 laplacian, which turns point forces into blobs. `squared` times `terms`
+// is the multipole of the forces a^2 f. The terms may be the multipole's own.
+void apply_faxen(const Expansion& multipole, double squared, const Quad* terms);
 
 // Adds the flow of torques, curl T, given the multipole of T = sum torque / |x - y|.
 void add_rotlets(const Expansion& multipole, const Quad* torque_terms);

@@ -11,7 +11,7 @@ namespace hpcartic::fmm {
 // since padding it to whole ones would triple a small store. It is aligned by hand, since glibc
 // does not reuse a block from `aligned_alloc` for another of the same size, and so its heap would
 // grow.
-ExpansionStore::Room::Room(std::size_t count) : capacity(count) {
+ExpansionStore::Buffer::Buffer(std::size_t count) : capacity(count) {
   const std::size_t bytes = count * sizeof(Quad);
   std::size_t space = bytes + alignof(Quad);
   memory.reset(new std::byte[space]);
@@ -28,19 +28,19 @@ ExpansionStore::Room::Room(std::size_t count) : capacity(count) {
 void ExpansionStore::allocate(std::size_t end) {
   starts_.resize(orders.size());
   first_end_ = end;
-  place(0, end, first_room_);
+  place(0, end, first_buffer_);
 }
 
-void ExpansionStore::allocate_rest() { place(first_end_, orders.size(), second_room_); }
+void ExpansionStore::allocate_rest() { place(first_end_, orders.size(), second_buffer_); }
 
-void ExpansionStore::place(std::size_t first, std::size_t end, Room& room) {
+void ExpansionStore::place(std::size_t first, std::size_t end, Buffer& buffer) {
   std::size_t size = 0;
   for (std::size_t cell = first; cell < end; ++cell) size += term_count(orders[cell]);
-  if (size > room.capacity) {
-    room = {};  // first, so that the old and the new never exist together
-    room = Room(size + size / 4);
+  if (size > buffer.capacity) {
+    buffer = {};  // first, so that the old and the new never exist together
+    buffer = Buffer(size + size / 4);
   }
-  Quad* next = room.terms;
+  Quad* next = buffer.terms;
   for (std::size_t cell = first; cell < end; ++cell) {
     starts_[cell] = next;
     next += term_count(orders[cell]);

@@ -1,4 +1,4 @@
-// Room for one expansion for each of many cells, whose orders change from product to product.
+// Storage of one expansion for each of many cells, whose orders change from product to product.
 #pragma once
 
 #include <cstddef>
@@ -22,19 +22,19 @@ class ExpansionStore {
   std::vector<std::uint8_t> orders;
 
  private:
-  struct Room {
-    Room() = default;
-    explicit Room(std::size_t count);
+  struct Buffer {
+    Buffer() = default;
+    explicit Buffer(std::size_t count);
 
     std::unique_ptr<std::byte[]> memory;
     Quad* terms = nullptr;
     std::size_t capacity = 0;
   };
 
-  void place(std::size_t first, std::size_t end, Room& room);
+  void place(std::size_t first, std::size_t end, Buffer& buffer);
 
   std::vector<Quad*> starts_;
-  Room first_room_, second_room_;
+  Buffer first_buffer_, second_buffer_;
   std::size_t first_end_ = 0;
 };
 

@@ -1,4 +1,4 @@
-// The passes up and down the tree, at the orders that far_field_orders.cpp chooses.
+// The upward and downward passes, at the orders that far_field_orders.cpp chooses.
 #include "fmm/far_field.hpp"
 
 #include <omp.h>
@@ -55,8 +55,8 @@ FarField::FarField(const Tree& own, const Tree& targets, const Sources& sources,
       targets_(targets),
       sources_(sources),
       pairs_(pairs),
-      first_late_(sources.first_shared < sources.first_derived ? sources.first_shared
-                                                               : sources.size()) {}
+      first_deferred_(sources.first_remote < sources.first_derived ? sources.first_remote
+                                                                   : sources.size()) {}
 
 Expansion FarField::multipole(int source) {
   return multipoles_.at(source, sources_.all[source].extent.radius);
@@ -73,7 +73,7 @@ void FarField::form_image(int source) {
 }
 
 // None of these sources may be a part of another.
-void FarField::combine_parts(int first, int end, bool single) {
+void FarField::m2m(int first, int end, bool single) {
   std::vector<Translation> list;
   for (int s = first; s < end; ++s) {
     const Source& source = sources_.all[s];
@@ -90,41 +90,40 @@ void FarField::combine_parts(int first, int end, bool single) {
       list.push_back({truncated(mirror, sum.order), sum, source.extent.centre - mirrored(centre)});
     }
   }
-  HPCARTIC_DISPATCH(translate)(list, Route::multipole_to_multipole, single ? 0 : kMaxOrder);
+  HPCARTIC_DISPATCH(translate)(list, Operator::m2m, single ? 0 : kMaxOrder);
 }
 
-void FarField::ascend(const double* loads, int width) {
+void FarField::upward_pass(const double* loads, int width) {
   if (stage_ != Stage::orders_chosen)
     throw std::invalid_argument("the orders must be chosen first");
-  multipoles_.allocate(first_late_);
-  images_.allocate(first_late_);
+  multipoles_.allocate(first_deferred_);
+  images_.allocate(first_deferred_);
   for (int level = own_.level_count() - 1; level >= 0; --level) {
     for_runs(own_, level, [&](int first, int end) {
-      combine_parts(first, end, single_passes_);
+      m2m(first, end, single_passes_);
       for (int c = first; c < end; ++c) {
         const Cell& cell = own_.cells[c];
         if (cell.is_leaf() && multipoles_.orders[c] > 0) {
-          HPCARTIC_DISPATCH(expand_blobs)(blobs_of(own_, cell),
-                                          loads + std::size_t(cell.first) * width, width,
-                                          multipole(c), single_passes_);
+          HPCARTIC_DISPATCH(p2m)(blobs_of(own_, cell), loads + std::size_t(cell.first) * width,
+                                 width, multipole(c), single_passes_);
         }
         form_image(c);
       }
     });
   }
-  stage_ = Stage::ascended;
+  stage_ = Stage::multipoles_formed;
 }
 
 void FarField::form_derived() {
   for (int first = sources_.first_derived; first < sources_.size();) {
     const int end = sources_.end_of_batch(first);
     // A cell and its image cancel, so their sums are always in double precision.
-    combine_parts(first, end, single_passes_ && !sources_.all[first].includes_image);
+    m2m(first, end, single_passes_ && !sources_.all[first].includes_image);
     for (; first < end; ++first) form_image(first);
   }
 }
 
-void FarField::inherit_locals(int first, int end) {
+void FarField::l2l(int first, int end) {
   std::vector<Translation> list;
   for (int c = first; c < end; ++c) {
     const Cell& cell = targets_.cells[c];
@@ -133,10 +132,10 @@ void FarField::inherit_locals(int first, int end) {
     list.push_back({from, truncated(local(c), from.order),
                     cell.extent.centre - targets_.cells[cell.parent].extent.centre});
   }
-  HPCARTIC_DISPATCH(translate)(list, Route::local_to_local, single_passes_ ? 0 : kMaxOrder);
+  HPCARTIC_DISPATCH(translate)(list, Operator::l2l, single_passes_ ? 0 : kMaxOrder);
 }
 
-void FarField::convert_far_pairs(int first, int end) {
+void FarField::m2l(int first, int end) {
   const auto for_pairs = [&](auto visit) {
     for (int c = first; c < end; ++c) std::ranges::for_each(pairs_[c], visit, &FarPair::orders);
   };
@@ -165,12 +164,13 @@ void FarField::convert_far_pairs(int first, int end) {
     }
   }
   const auto translate = HPCARTIC_DISPATCH(translate);
-  translate(list.first(in_double), Route::multipole_to_local, split);
-  translate(list.subspan(in_double), Route::multipole_to_local, 0);
+  translate(list.first(in_double), Operator::m2l, split);
+  translate(list.subspan(in_double), Operator::m2l, 0);
 }
 
-void FarField::descend(std::span<const std::uint8_t> message, int width, double* velocities) {
-  if (stage_ != Stage::ascended) throw std::invalid_argument("the product must ascend first");
+void FarField::downward_pass(std::span<const std::uint8_t> message, int width, double* velocities) {
+  if (stage_ != Stage::multipoles_formed)
+    throw std::invalid_argument("the upward pass must come first");
   receive(message);
   form_derived();
   for (int c = 1; c < std::ssize(targets_.cells); ++c) {
@@ -180,18 +180,17 @@ void FarField::descend(std::span<const std::uint8_t> message, int width, double*
     locals_.orders[c] = std::max<int>(locals_.orders[c], order);
   }
   locals_.allocate(targets_.cells.size());
-  // Far pairs need no order among the levels. Long runs fill vectors with like translations.
+  // M2L needs no order among the levels. Long runs fill vectors with like translations.
   for_runs(0, static_cast<int>(targets_.cells.size()), 64,
-           [&](int first, int end) { convert_far_pairs(first, end); });
+           [&](int first, int end) { m2l(first, end); });
   for (int level = 0; level < targets_.level_count(); ++level) {
     for_runs(targets_, level, [&](int first, int end) {
-      inherit_locals(first, end);
+      l2l(first, end);
       for (int c = first; c < end; ++c) {
         const Cell& cell = targets_.cells[c];
         if (!cell.is_leaf() || locals_.orders[c] == 0) continue;
-        HPCARTIC_DISPATCH(evaluate_local)(local(c), blobs_of(targets_, cell), width,
-                                          velocities + std::size_t(cell.first) * width,
-                                          single_passes_);
+        HPCARTIC_DISPATCH(l2p)(local(c), blobs_of(targets_, cell), width,
+                               velocities + std::size_t(cell.first) * width, single_passes_);
       }
     });
   }

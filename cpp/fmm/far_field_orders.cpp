@@ -61,7 +61,7 @@ std::vector<double> FarField::strengths(const double* loads, int width) const {
 void FarField::pass_orders_to_parts(int s) {
   const Source& source = sources_.all[s];
   for (const Part& part : sources_.parts_of(source)) {
-    if (s >= first_late_ && part.source < first_late_) continue;  // formed already, to its demand
+    if (s >= first_deferred_ && part.source < first_deferred_) continue;  // formed already
     const double radius = sources_.all[part.source].extent.radius;
     raise(multipoles_.orders[part.source],
           order_of_part(multipoles_.orders[s], source.extent.radius, radius));
@@ -119,7 +119,7 @@ void FarField::choose_orders_of(int first, int end) {
 
 void FarField::choose_orders(std::span<const double> strengths, double velocity_error,
                              double spin_error) {
-  if (std::ssize(strengths) != sources_.first_shared) {
+  if (std::ssize(strengths) != sources_.first_remote) {
     throw std::invalid_argument("there must be a strength for each own cell");
   }
   stage_ = Stage::new_product;
@@ -130,14 +130,14 @@ void FarField::choose_orders(std::span<const double> strengths, double velocity_
   images_.orders.assign(sources_.size(), 0);
   locals_.orders.assign(targets_.cells.size(), 0);
   single_passes_ = true;
-  choose_orders_of(0, first_late_);
-  for (const auto& [cell, demand] : demands_) {
-    raise(multipoles_.orders[cell], demand.accuracy(strengths_[cell], allowance_).order);
+  choose_orders_of(0, first_deferred_);
+  for (const auto& [cell, bound] : error_bounds_) {
+    raise(multipoles_.orders[cell], bound.encoding(strengths_[cell], allowance_).order);
     single_passes_ &=
-        demand.accuracy(std::exp(kPassRounding) * strengths_[cell], allowance_).first_in_32_bits ==
+        bound.encoding(std::exp(kPassRounding) * strengths_[cell], allowance_).first_in_32_bits ==
         0;
   }
-  for (int s = 0; s < sources_.first_shared; ++s) pass_orders_to_parts(s);
+  for (int s = 0; s < sources_.first_remote; ++s) pass_orders_to_parts(s);
   stage_ = Stage::orders_chosen;
 }
 

@@ -1,4 +1,4 @@
-// The extent of a group of points, and when two groups are far enough apart for expansions.
+// The extent of a group of points, and how well two groups are separated.
 #pragma once
 
 #include <algorithm>
@@ -42,7 +42,7 @@ struct Settings {
   bool wall;
   std::array<double, 2> period;  // 0 along an axis that is not periodic
   double tolerance;              // the tightest that a product will ask for
-  double max_ratio;              // the slowest convergence that a pair of cells may have
+  double opening_angle;          // the largest ratio that an M2L pair may have
 
   bool periodic() const { return period[0] > 0 || period[1] > 0; }
 };
@@ -52,8 +52,8 @@ inline double contact(const Extent& source, const Extent& target) {
   return source.blob_radius + target.blob_radius;
 }
 
-// How the expansions between a source and a target converge: with each degree kept, the error of
-// one side falls by that side's ratio.
+// How the expansions between a source and a target converge: at order p the error of each side is
+// about ratio^p, where ratio = radius / gap.
 struct Separation {
   double distance;    // between the centres
   double gap;         // no two points are closer
@@ -84,7 +84,8 @@ inline Separation separation(const Extent& source, const Extent& target, Vec3 of
 
 // Spheres of these radii with centres at least this far apart are sure to be well separated.
 inline double safe_distance(double radius, double other, double contact, const Settings& settings) {
-  const double converging = std::max(radius, other) / settings.max_ratio + std::min(radius, other);
+  const double converging =
+      std::max(radius, other) / settings.opening_angle + std::min(radius, other);
   return 1.001 * std::max(converging, radius + other + contact);
 }
 

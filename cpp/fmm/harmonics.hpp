@@ -14,6 +14,7 @@ namespace hpcartic::fmm {
 
 inline constexpr int kMaxOrder = 44;
 inline constexpr int kMaxTerms = kMaxOrder * kMaxOrder;
+inline constexpr int kMaxDegreeTerms = 2 * kMaxOrder - 1;
 
 constexpr int term(int n, int m) { return n * n + n + m; }
 constexpr int term_count(int order) { return order * order; }

@@ -1,4 +1,4 @@
-// From blobs to a multipole, and from a local to blobs.
+// P2M and L2P: from the blobs of a leaf to its multipole, and from its local to its blobs.
 #pragma once
 
 #include <span>
@@ -22,10 +22,10 @@ struct LeafBlobs {
 namespace hpcartic {
 
 // Both take a row of `width` (3 or 6) loads or velocities for each of a leaf's blobs.
-// The first overwrites the multipole. The second adds to the velocities and uses up the local.
-HPCARTIC_PER_ISA(void expand_blobs(const fmm::LeafBlobs& blobs, const double* loads, int width,
-                                   const fmm::Expansion& multipole, bool single);
-                 void evaluate_local(const fmm::Expansion& local, const fmm::LeafBlobs& targets,
-                                     int width, double* velocities, bool single);)
+// P2M overwrites the multipole. L2P adds to the velocities and uses up the local.
+HPCARTIC_PER_ISA(void p2m(const fmm::LeafBlobs& blobs, const double* loads, int width,
+                          const fmm::Expansion& multipole, bool single);
+                 void l2p(const fmm::Expansion& local, const fmm::LeafBlobs& targets, int width,
+                          double* velocities, bool single);)
 
 }  // namespace hpcartic

@@ -141,7 +141,7 @@ Quad* scratch_terms() {
 }
 
 template <class T>
-void expand_in(const LeafBlobs& blobs, const double* loads, int width, const Expansion& multipole) {
+void p2m_in(const LeafBlobs& blobs, const double* loads, int width, const Expansion& multipole) {
   const Points<T> points(blobs, multipole.scale);
   const int count = static_cast<int>(blobs.points.size());
   Quad* other = scratch_terms();
@@ -154,9 +154,9 @@ void expand_in(const LeafBlobs& blobs, const double* loads, int width, const Exp
     }
     // The divergence raises each degree by one.
     points.expand(weighted, 3, multipole.order - 1, other);
-    spread_over_blobs(multipole, 1, other);
+    apply_faxen(multipole, 1, other);
   } else {
-    spread_over_blobs(multipole, blobs.radius * blobs.radius, multipole.terms);
+    apply_faxen(multipole, blobs.radius * blobs.radius, multipole.terms);
   }
   if (width == 3) return;
   points.expand(loads + 3, width, multipole.order, other);
@@ -164,7 +164,7 @@ void expand_in(const LeafBlobs& blobs, const double* loads, int width, const Exp
 }
 
 template <class T>
-void evaluate_in(const Expansion& local, const LeafBlobs& targets, int width, double* velocities) {
+void l2p_in(const Expansion& local, const LeafBlobs& targets, int width, double* velocities) {
   const Points<T> points(targets, local.scale);
   const int count = static_cast<int>(targets.points.size());
   Quad* fields = scratch_terms();
@@ -189,14 +189,14 @@ void evaluate_in(const Expansion& local, const LeafBlobs& targets, int width, do
 
 }  // namespace
 
-void expand_blobs(const LeafBlobs& blobs, const double* loads, int width,
-                  const Expansion& multipole, bool single) {
-  (single ? expand_in<float> : expand_in<double>)(blobs, loads, width, multipole);
+void p2m(const LeafBlobs& blobs, const double* loads, int width, const Expansion& multipole,
+         bool single) {
+  (single ? p2m_in<float> : p2m_in<double>)(blobs, loads, width, multipole);
 }
 
-void evaluate_local(const Expansion& local, const LeafBlobs& targets, int width, double* velocities,
-                    bool single) {
-  (single ? evaluate_in<float> : evaluate_in<double>)(local, targets, width, velocities);
+void l2p(const Expansion& local, const LeafBlobs& targets, int width, double* velocities,
+         bool single) {
+  (single ? l2p_in<float> : l2p_in<double>)(local, targets, width, velocities);
 }
 
 }  // namespace hpcartic::HPCARTIC_ISA

@@ -76,21 +76,21 @@ auto sort_key(const NearPair& pair) {
 
 NearField::NearField(const Tree& own, const Tree& targets, const Sources& sources,
                      const Settings& settings, std::vector<std::vector<NearPair>>& pairs)
-    : ghost_cells(sources.first_derived - sources.first_shared),
+    : ghost_cells(sources.first_derived - sources.first_remote),
       targets_(targets),
       settings_(settings) {
   std::vector<int> leaf_cells;
   for (int c = 0; c < std::ssize(targets.cells); ++c) {
     if (targets.cells[c].is_leaf()) leaf_cells.push_back(c);
     for (const NearPair& pair : pairs[c]) {
-      if (pair.source >= sources.first_shared) ghost_cells[pair.source - sources.first_shared] = 1;
+      if (pair.source >= sources.first_remote) ghost_cells[pair.source - sources.first_remote] = 1;
     }
   }
   std::ranges::sort(leaf_cells, {}, [&](int c) { return targets.cells[c].first; });
   std::vector<int> first_ghosts(ghost_cells.size());
   for (std::size_t i = 0; i < ghost_cells.size(); ++i) {
     first_ghosts[i] = ghost_count;
-    if (ghost_cells[i]) ghost_count += sources.all[sources.first_shared + i].count;
+    if (ghost_cells[i]) ghost_count += sources.all[sources.first_remote + i].count;
   }
 
   leaves_.resize(leaf_cells.size());
@@ -100,9 +100,9 @@ NearField::NearField(const Tree& own, const Tree& targets, const Sources& source
     leaf.first = targets.cells[c].first;
     leaf.count = targets.cells[c].count;
     for (const NearPair& pair : pairs[c]) {
-      const bool ghost = pair.source >= sources.first_shared;
+      const bool ghost = pair.source >= sources.first_remote;
       const int first =
-          ghost ? first_ghosts[pair.source - sources.first_shared] : own.cells[pair.source].first;
+          ghost ? first_ghosts[pair.source - sources.first_remote] : own.cells[pair.source].first;
       Role role = ghost ? ghost_source : own_source;
       const NearPair reverse{-pair.shift, c, pair.with_image};
       if (!ghost && &own == &targets &&

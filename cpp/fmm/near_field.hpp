@@ -1,10 +1,10 @@
-// The part of a product that is summed blob by blob.
+// P2P: the near field of a product, which is summed blob by blob.
 #pragma once
 
 #include <span>
 #include <vector>
 
-#include "fmm/pairs.hpp"
+#include "fmm/interaction_lists.hpp"
 
 namespace hpcartic::fmm {
 
@@ -16,7 +16,7 @@ struct BlobLoads {
   const double* radii;  // null if the blobs are equal
 };
 
-// The sources are this rank's blobs and its ghosts, the blobs of the shared leaves that it needs.
+// The sources are this rank's blobs and its ghosts, the blobs of the remote leaves that it needs.
 // When the targets are the own blobs, each pair of them is evaluated once.
 class NearField {
  public:
@@ -28,7 +28,7 @@ class NearField {
   void add_own(const BlobLoads& own, bool single, int width, double* velocities);
   void add_ghosts(const BlobLoads& ghosts, bool single, int width, double* velocities);
 
-  // For each shared cell, whether its blobs are needed. Ghosts come in the order of these cells.
+  // For each remote cell, whether its blobs are needed. Ghosts come in the order of these cells.
   std::vector<std::uint8_t> ghost_cells;
   int ghost_count = 0;
 

@@ -4,13 +4,13 @@
 
 namespace hpcartic::fmm {
 
-Plan::Plan(const Tree& own_tree, const Tree& target_tree, const Foreign& foreign,
+Plan::Plan(const Tree& own_tree, const Tree& target_tree, const RemoteTrees& remote,
            const Settings& chosen)
     : own(own_tree),
       targets(target_tree),
       settings(chosen),
-      sources(own, foreign, targets.cells.empty() ? Extent{} : targets.cells[0].extent, settings),
-      pairs(find_pairs(sources, targets, settings)),
+      sources(own, remote, targets.cells.empty() ? Extent{} : targets.cells[0].extent, settings),
+      pairs(traverse_dual_tree(sources, targets, settings)),
       near(own, targets, sources, settings, pairs.near),
       far(own, targets, sources, pairs.far) {}
 
@@ -33,7 +33,7 @@ std::vector<double> Plan::work() const {
   return of_targets;
 }
 
-std::vector<double> Plan::crowding() const {
+std::vector<double> Plan::squared_column_norms() const {
   const double squared_radius = settings.blob_radius * settings.blob_radius;
   std::vector<double> of_targets(targets.points.size());
   for (std::size_t c = 0; c < targets.cells.size(); ++c) {

@@ -8,13 +8,13 @@ namespace hpcartic::fmm {
 
 // The trees must outlive the plan. They are one object when the targets are the blobs themselves.
 struct Plan {
-  Plan(const Tree& own, const Tree& targets, const Foreign& foreign, const Settings& settings);
+  Plan(const Tree& own, const Tree& targets, const RemoteTrees& remote, const Settings& settings);
   Plan(const Plan&) = delete;
 
   // Each target's share of the cost of a product, in pairs of blobs.
   std::vector<double> work() const;
-  // For each target, roughly, the sum over its near field of the squared mobility, times (8 pi)^2.
-  std::vector<double> crowding() const;
+  // For each target i, an estimate of sum_j |8 pi M_ij|^2 over its near field.
+  std::vector<double> squared_column_norms() const;
   // The sum of the far pairs' shares of the error budget; 0 if there are none.
   double budget_shares() const;
 
@@ -22,7 +22,7 @@ struct Plan {
   const Tree& targets;
   const Settings settings;
   const Sources sources;
-  Pairs pairs;
+  InteractionLists pairs;
   NearField near;
   FarField far;
 };

@@ -20,19 +20,19 @@ void add_cell(Sources& sources, const Extent& extent, Source::Kind kind, int cou
   sources.all.push_back(source);
 }
 
-void add_shared_tree(Sources& sources, std::span<const SharedCell> cells) {
+void add_remote_tree(Sources& sources, std::span<const RemoteCell> cells) {
   const int start = sources.size();
-  for (const SharedCell& cell : cells) {
-    const Source::Kind kind = cell.child == SharedCell::kLeaf     ? Source::leaf
-                              : cell.child == SharedCell::kClosed ? Source::closed
+  for (const RemoteCell& cell : cells) {
+    const Source::Kind kind = cell.child == RemoteCell::kLeaf     ? Source::leaf
+                              : cell.child == RemoteCell::kClosed ? Source::closed
                                                                   : Source::group;
     // Children come after their parent, or the cells could form a loop.
     const int own_number = sources.size() - start;
     if (kind == Source::group && !(cell.child > own_number && cell.child + 1 < cells.size())) {
-      throw std::invalid_argument("a shared cell has its children out of range");
+      throw std::invalid_argument("a remote cell has its children out of range");
     }
     if (!(cell.count >= 1 && cell.count <= (kind == Source::leaf ? kMaxLeafSize : kMaxPoints))) {
-      throw std::invalid_argument("a shared cell has its count of blobs out of range");
+      throw std::invalid_argument("a remote cell has its count of blobs out of range");
     }
     add_cell(sources, cell.extent, kind, static_cast<int>(cell.count),
              start + static_cast<int>(cell.child));
@@ -62,7 +62,7 @@ Extent enclose(std::span<const Extent> parts) {
   return extent;
 }
 
-Sources::Sources(const Tree& own, const Foreign& foreign, const Extent& targets,
+Sources::Sources(const Tree& own, const RemoteTrees& remote, const Extent& targets,
                  const Settings& settings) {
   std::vector<int> trees;
   if (!own.cells.empty()) trees.push_back(0);
@@ -70,17 +70,17 @@ Sources::Sources(const Tree& own, const Foreign& foreign, const Extent& targets,
     add_cell(*this, cell.extent, cell.is_leaf() ? Source::leaf : Source::group, cell.count,
              cell.child);
   }
-  first_shared = size();
-  for (const std::int64_t count : foreign.counts) {
+  first_remote = size();
+  for (const std::int64_t count : remote.counts) {
     trees.push_back(size());
-    add_shared_tree(*this, foreign.cells.subspan(size() - first_shared, count));
+    add_remote_tree(*this, remote.cells.subspan(size() - first_remote, count));
   }
   first_derived = size();
   if (trees.empty()) return;
-  if (foreign.joins.size() + 1 != trees.size()) {
+  if (remote.joins.size() + 1 != trees.size()) {
     throw std::invalid_argument("the joins must make one tree");
   }
-  for (const auto [first, second] : foreign.joins) {
+  for (const auto [first, second] : remote.joins) {
     if (std::min(first, second) < 0 || std::max(first, second) >= std::ssize(trees)) {
       throw std::invalid_argument("a join is out of range");
     }

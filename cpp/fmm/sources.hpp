@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "fmm/rank_tree.hpp"
+#include "fmm/global_tree.hpp"
 
 namespace hpcartic::fmm {
 
@@ -37,9 +37,10 @@ double weight_in(const Source& whole, const Source& part);
 // The extent of a group of these.
 Extent enclose(std::span<const Extent> parts);
 
-// What a rank sees of the others: the tops of its neighbours' trees, and groups of one closed cell.
-struct Foreign {
-  std::span<const SharedCell> cells;
+// The remote part of a locally essential tree: the tops of the neighbours' trees, and nodes of the
+// global tree, each as one closed cell.
+struct RemoteTrees {
+  std::span<const RemoteCell> cells;
   std::span<const std::int64_t> counts;  // of the cells of each tree
   std::span<const Join> joins;           // which make one tree of the own and these
 };
@@ -51,7 +52,8 @@ struct Root {
 };
 
 struct Sources {
-  Sources(const Tree& own, const Foreign& foreign, const Extent& targets, const Settings& settings);
+  Sources(const Tree& own, const RemoteTrees& remote, const Extent& targets,
+          const Settings& settings);
 
   int size() const { return static_cast<int>(all.size()); }
 
@@ -66,10 +68,10 @@ struct Sources {
   // Adds a group, and returns its number.
   int join(std::span<const Part> members);
 
-  // The tree's cells under their own numbers, then the shared ones, then the derived ones, each of
+  // The tree's cells under their own numbers, then the remote ones, then the derived ones, each of
   // which comes after its parts.
   std::vector<Source> all;
-  int first_shared, first_derived;
+  int first_remote, first_derived;
   std::vector<Part> parts;
   std::vector<Root> roots;
 };

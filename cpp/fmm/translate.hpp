@@ -1,4 +1,4 @@
-// Moves expansions from one centre to another, in O(p^3) operations for any direction.
+// M2M, M2L and L2L, each in O(p^3) operations at order p, for any direction.
 #pragma once
 
 #include <span>
@@ -15,7 +15,7 @@ struct Translation {
   double weight = 1;
 };
 
-enum class Route { multipole_to_multipole, multipole_to_local, local_to_local };
+enum class Operator { m2m, m2l, l2l };
 
 }  // namespace hpcartic::fmm
 
@@ -24,7 +24,7 @@ namespace hpcartic {
 // Neighbours in the list share vectors and pay for the highest orders among them, so sort by
 // order. The terms below the order `in_double` on both sides are in double precision, and the
 // others may be in single.
-HPCARTIC_PER_ISA(void translate(std::span<const fmm::Translation> list, fmm::Route route,
+HPCARTIC_PER_ISA(void translate(std::span<const fmm::Translation> list, fmm::Operator kind,
                                 int in_double);)
 
 }  // namespace hpcartic

@@ -1,6 +1,7 @@
-// An expansion is turned until the offset lies along z, moved along z, and turned back. A turn is
-// two rotations about z, which are diagonal, between two exchanges of x and z, whose matrices are
-// the same for all directions (Dehnen 2014). So one vector can hold unrelated translations.
+// Point and shoot: an expansion is rotated until the offset lies along z, translated along z, and
+// rotated back. A rotation is two about z, which are diagonal, and two exchanges of x and z, whose
+// matrices are the same for all directions (Dehnen 2014). So one vector can hold unrelated
+// translations.
 #include "fmm/translate.hpp"
 
 #include <memory>
@@ -12,7 +13,6 @@ namespace {
 
 using namespace fmm;
 
-constexpr int kMaxDegreeTerms = 2 * kMaxOrder - 1;
 // Past this order, the factorials of a shift come near the ends of the range of a float.
 constexpr int kMaxSingleShift = 18;
 
@@ -80,15 +80,15 @@ class Batch {
  public:
   static constexpr int kSize = Row<T>::kQuads;
 
-  void run(std::span<const Translation> list, Route route, Band band) {
-    prepare(list, route, band.order);
-    turn_in();
-    if (route == Route::multipole_to_local) {
-      convert_along_z(band.skipped);
+  void run(std::span<const Translation> list, Operator kind, Band band) {
+    prepare(list, kind, band.order);
+    rotate_to_z();
+    if (kind == Operator::m2l) {
+      m2l_along_z(band.skipped);
     } else {
-      shift_along_z(route == Route::multipole_to_multipole);
+      shift_along_z(kind == Operator::m2m);
     }
-    turn_out(list.subspan(std::min<std::size_t>(kSize, list.size())));
+    rotate_back(list.subspan(std::min<std::size_t>(kSize, list.size())));
   }
 
  private:
@@ -116,7 +116,7 @@ class Batch {
     }
   }
 
-  void prepare(std::span<const Translation> list, Route route, int limit) {
+  void prepare(std::span<const Translation> list, Operator kind, int limit) {
     double x[kSize], y[kSize], level[kSize], rise[kSize];
     double from_ratio[kSize], to_ratio[kSize], factor[kSize], step[kSize];
     from_order_ = to_order_ = 0;
@@ -137,11 +137,11 @@ class Batch {
       from_ratio[i] = to_ratio[i] = 1;
       factor[i] = t.weight;
       step[i] = 0;
-      if (route == Route::multipole_to_local) {
+      if (kind == Operator::m2l) {
         from_ratio[i] = t.from.scale * inverse;
         to_ratio[i] = t.to.scale * inverse;
         factor[i] *= inverse;
-      } else if (route == Route::multipole_to_multipole) {
+      } else if (kind == Operator::m2m) {
         from_ratio[i] = t.from.scale / t.to.scale;
         step[i] = -distance / t.to.scale;
       } else {
@@ -166,7 +166,7 @@ class Batch {
 
   void swap_axes(int n, const Row<T>* in, Row<T>* out) const { kSwaps<T>[n](swap_, in, out); }
 
-  [[gnu::noinline]] void turn_in() {
+  [[gnu::noinline]] void rotate_to_z() {
     const Quad* terms[kSize];
     for (int i = 0; i < kSize; ++i) terms[i] = jobs_[i].from.terms;
     const Row<T> last = Row<T>::gather([](int) { return Double4{0, 0, 0, 1}; });
@@ -192,7 +192,7 @@ class Batch {
     }
   }
 
-  [[gnu::noinline]] void turn_out(std::span<const Translation> next) {
+  [[gnu::noinline]] void rotate_back(std::span<const Translation> next) {
     Quad* terms[kSize];
     Row<T>*a = scratch(0), *b = scratch(1);
     Row<T> power = factor_;
@@ -221,16 +221,16 @@ class Batch {
     }
   }
 
-  void convert_along_z(int skipped) {
+  void m2l_along_z(int skipped) {
     for (int m = 0; m < std::min(from_order_, to_order_); ++m) {
       const int whole = std::clamp(skipped, m, to_order_);  // the first degree that takes all
-      convert_degrees(m, m, whole, skipped);
-      convert_degrees(m, whole, to_order_, m);
+      m2l_degrees(m, m, whole, skipped);
+      m2l_degrees(m, whole, to_order_, m);
     }
   }
 
   // Sets the terms m and -m of the degrees from `first` to `end`, from the multipole's `least` on.
-  void convert_degrees(int m, int first, int end, int least) {
+  void m2l_degrees(int m, int first, int end, int least) {
     if (least >= from_order_) {
       for (int k = first; k < end; ++k) to_[term(k, m)] = to_[term(k, -m)] = Row<T>{};
       return;
@@ -287,31 +287,31 @@ class Batch {
   Row<T> from_ratio_, to_ratio_, factor_, step_, offset_;
   Phases<T> azimuth_, polar_;
   Row<T> scratch_[2][kMaxDegreeTerms];
-  // The turned expansions, by term.
+  // The rotated expansions, by term.
   Row<T> from_[kMaxTerms], to_[kMaxTerms];
   Quad unwanted_[kMaxTerms];
 };
 
 template <class T>
-void translate_in(std::span<const Translation> list, Route route, Band band) {
+void translate_in(std::span<const Translation> list, Operator kind, Band band) {
   thread_local const auto batch = std::make_unique<Batch<T>>();
   [[maybe_unused]] const SubnormalsAsZero flushing;  // high powers of a small ratio underflow
   for (std::size_t first = 0; first < list.size(); first += Batch<T>::kSize) {
-    batch->run(list.subspan(first), route, band);
+    batch->run(list.subspan(first), kind, band);
   }
 }
 
 }  // namespace
 
-void translate(std::span<const Translation> list, Route route, int in_double) {
+void translate(std::span<const Translation> list, Operator kind, int in_double) {
   if (list.empty()) return;
   int order = 0;
   for (const Translation& t : list) order = std::max({order, t.from.order, t.to.order});
-  if (route != Route::multipole_to_local && (in_double > 0 || order > kMaxSingleShift)) {
+  if (kind != Operator::m2l && (in_double > 0 || order > kMaxSingleShift)) {
     in_double = order;
   }
-  if (in_double < order) translate_in<float>(list, route, {in_double, order});
-  if (in_double > 0) translate_in<double>(list, route, {0, in_double});
+  if (in_double < order) translate_in<float>(list, kind, {in_double, order});
+  if (in_double > 0) translate_in<double>(list, kind, {0, in_double});
 }
 
 }  // namespace hpcartic::HPCARTIC_ISA

@@ -100,7 +100,8 @@ int split(std::span<IndexedPoint> points, const Extent& extent) {
 
 // Moves to the front the blobs that are about as large as the cell, and gives their number, or 0 if
 // all are. Among small blobs they would make each leaf that holds one near to all that it covers.
-int set_giants_apart(std::span<IndexedPoint> points, const Extent& extent, const Sizes& sizes) {
+int split_off_large_blobs(std::span<IndexedPoint> points, const Extent& extent,
+                          const Sizes& sizes) {
   if (!sizes.radii || extent.blob_radius < extent.radius) return 0;
   const auto rest = std::ranges::partition(points, [&](const IndexedPoint& point) {
     return sizes.radii[point.index] > extent.blob_radius / 2;
@@ -114,7 +115,7 @@ int divide(std::span<IndexedPoint> points, const Extent& extent, const Sizes& si
   const int count = static_cast<int>(points.size());
   const bool wide = count > 1 && extent.radius > limits.leaf_radius;
   if (!wide && count <= limits.leaf_size) return 0;
-  if (const int giants = set_giants_apart(points, extent, sizes)) return giants;
+  if (const int large = split_off_large_blobs(points, extent, sizes)) return large;
   const int below = split(points, extent);
   if (wide || count > std::min(2 * limits.leaf_size, kMaxLeafSize)) return below;
   // Halves that are nearly as large as the whole, like those of a shell, are not worth having.

@@ -84,9 +84,9 @@ class Sweep {
   HPCARTIC_INLINE void meet(int i, const Distances& d, Motion& velocity, Motion* reactions) const {
     Separation<V> r = separation(i, d.x, d.y, d.z);
     const auto& radius = radii(i);
-    FreeCoupling<V> free;
+    FreeMobility<V> free;
     if (are_apart(i, d.real)) [[likely]] {
-      free = couple_apart(radius, Inverse<V>{d.real, d.real * d.real});
+      free = rpy_apart(radius, Inverse<V>{d.real, d.real * d.real});
       r.image = {d.image, d.image * d.image};
     } else {
       if constexpr (std::is_same_v<T, float>) {
@@ -94,14 +94,14 @@ class Sweep {
         r.y += targets.rounding[1] - tile.rounding[1][i];
         r.z += targets.rounding[2] - tile.rounding[2][i];
       }
-      free = couple_near(radius, r);
+      free = rpy_anywhere(radius, r);
       if constexpr (Wall) r.image = invert(r.image_squared());
     }
-    const auto coupling = couple<Wall>(radius, r, free);
+    const auto coupling = pair_mobility<Wall>(radius, r, free);
     Motion load;
     for (std::size_t c = 0; c < N; ++c) load[c] = broadcast(tile.load[c][i]);
-    respond<false>(coupling, r, load, velocity);
-    if constexpr (role == Role::mutual) respond<true>(coupling, r, targets.load, reactions[i]);
+    add_response<false>(coupling, r, load, velocity);
+    if constexpr (role == Role::mutual) add_response<true>(coupling, r, targets.load, reactions[i]);
   }
 };
 

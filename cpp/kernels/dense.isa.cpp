@@ -46,13 +46,13 @@ HPCARTIC_INLINE std::array<std::array<V, N>, N> pair_blocks(const Sizes& radius,
                   broadcast(blobs.z[source]),
                   {}};
   if constexpr (Wall) r.image = invert(r.image_squared());
-  const auto coupling = couple<Wall>(radius, r, couple_near(radius, r));
+  const auto coupling = pair_mobility<Wall>(radius, r, rpy_anywhere(radius, r));
   std::array<std::array<V, N>, N> columns{};
 #pragma GCC unroll 6
   for (std::size_t c = 0; c < N; ++c) {
     std::array<V, N> unit_load{};
     unit_load[c] = scale * blobs.damping[source] * load(&blobs.damping[first]);
-    respond<false>(coupling, r, unit_load, columns[c]);
+    add_response<false>(coupling, r, unit_load, columns[c]);
   }
   return columns;
 }

@@ -54,46 +54,47 @@ struct Separation {
   HPCARTIC_INLINE V image_squared() const { return x * x + y * y + image_z() * image_z(); }
 };
 
-// In free space, with r the separation:
-//   velocity = move f + move_along (r.f) r + swirl t x r
-//   spin     = turn t + turn_along (r.t) r + vortex f x r
-// Swirl and vortex differ only where unequal blobs overlap.
+// The translation (t) and rotation (r) blocks in free space, at the separation r:
+//   velocity = tt f + tt_radial (r.f) r + tr torque x r
+//   spin     = rr torque + rr_radial (r.torque) r + rt f x r
+// tr and rt differ only where unequal blobs overlap.
 template <class V>
-struct FreeCoupling {
-  V move, move_along, swirl, vortex, turn, turn_along;
+struct FreeMobility {
+  V tt, tt_radial, tr, rt, rr, rr_radial;
 };
 
 template <bool Points, class T, class V>
-HPCARTIC_INLINE FreeCoupling<V> couple_apart(const Radius<T, Points>& a, const Inverse<V>& r) {
+HPCARTIC_INLINE FreeMobility<V> rpy_apart(const Radius<T, Points>& a, const Inverse<V>& r) {
   const T faxen = Points ? a.faxen : 2 * a.faxen;  // (a^2 + b^2) / 3
   const V cube = r.first * r.second;
   return {r.first + faxen * cube, cube * (1 - 3 * faxen * r.second), cube, cube,
           T(-0.5) * cube,         T(1.5) * cube * r.second};
 }
 
-// The same at any distance. A point inside a blob moves with it.
+// The mobility at any distance, with the regularised form for overlaps. A point inside a blob moves
+// with it.
 template <bool Points, class T, class V>
-HPCARTIC_INLINE FreeCoupling<V> couple_near(const Radius<T, Points>& a, const Separation<V>& r) {
+HPCARTIC_INLINE FreeMobility<V> rpy_anywhere(const Radius<T, Points>& a, const Separation<V>& r) {
   const V squared = max(r.squared(), broadcast(a.least_square));
   const Inverse<V> inverse = invert(squared);
-  const FreeCoupling<V> apart = couple_apart(a, inverse);
+  const FreeMobility<V> apart = rpy_apart(a, inverse);
   const T a1 = a.inverse, a2 = a1 * a1, a3 = a2 * a1;
-  FreeCoupling<V> inside{};
+  FreeMobility<V> inside{};
   if constexpr (Points) {
-    inside.move = broadcast(T(4. / 3) * a1);
-    inside.swirl = inside.turn = broadcast(a3);
+    inside.tt = broadcast(T(4. / 3) * a1);
+    inside.tr = inside.rr = broadcast(a3);
   } else {
     const V s = squared * inverse.first * a1;
-    inside.move = a1 * (T(4. / 3) - T(3. / 8) * s);
-    inside.move_along = a2 / 8 * inverse.first;
-    inside.swirl = inside.vortex = a3 * (T(0.5) - T(3. / 16) * s);
-    inside.turn = a3 * (1 - s * (T(27. / 32) - T(5. / 64) * s * s));
-    inside.turn_along = a2 * a2 * inverse.first * (T(9. / 32) - T(3. / 64) * s * s);
+    inside.tt = a1 * (T(4. / 3) - T(3. / 8) * s);
+    inside.tt_radial = a2 / 8 * inverse.first;
+    inside.tr = inside.rt = a3 * (T(0.5) - T(3. / 16) * s);
+    inside.rr = a3 * (1 - s * (T(27. / 32) - T(5. / 64) * s * s));
+    inside.rr_radial = a2 * a2 * inverse.first * (T(9. / 32) - T(3. / 64) * s * s);
   }
   const auto in = squared < (Points ? 1 : 4) * a.source_square;
-  return {in ? inside.move : apart.move,   in ? inside.move_along : apart.move_along,
-          in ? inside.swirl : apart.swirl, in ? inside.vortex : apart.vortex,
-          in ? inside.turn : apart.turn,   in ? inside.turn_along : apart.turn_along};
+  return {in ? inside.tt : apart.tt, in ? inside.tt_radial : apart.tt_radial,
+          in ? inside.tr : apart.tr, in ? inside.rt : apart.rt,
+          in ? inside.rr : apart.rr, in ? inside.rr_radial : apart.rr_radial};
 }
 
 // Above a wall only the symmetry about the normal is left. With d the separation in the plane,
@@ -112,8 +113,8 @@ struct OddBlock {
 };
 
 template <class V>
-struct WallCoupling {
-  EvenBlock<V> move, turn;
+struct WallMobility {
+  EvenBlock<V> tt, rr;
   // Spin of the target from force on the source, and the reverse with d reversed. Their
   // transposes give velocity from torque.
   OddBlock<V> target_spin, source_spin;
@@ -126,12 +127,12 @@ struct WallCoupling {
 //   quartic = 20 a^2 b^2 / (3 R^2),     excess = 4 radii - 2 (a^2 + b^2) c,
 // and by a term in a^2 - b^2 that is left to the caller.
 template <class V>
-HPCARTIC_INLINE EvenBlock<V> add_image(const Separation<V>& r, const FreeCoupling<V>& free,
+HPCARTIC_INLINE EvenBlock<V> add_image(const Separation<V>& r, const FreeMobility<V>& free,
                                        V heights, V radii, V quartic, V excess) {
   const V q = r.image.first, w = r.image.second, q3 = q * w, height = r.image_z();
   const V cosine2 = height * height * w;
-  const V plane = (free.move - q) - q3 * (heights - radii);
-  const V radial = free.move_along - q3;
+  const V plane = (free.tt - q) - q3 * (heights - radii);
+  const V radial = free.tt_radial - q3;
   const V bracket = 3 * heights - 5 * radii + quartic * cosine2;
   const V odd = q3 * (height * w * (bracket - quartic));
   const V even = radial * r.z;
@@ -141,7 +142,7 @@ HPCARTIC_INLINE EvenBlock<V> add_image(const Separation<V>& r, const FreeCouplin
 
 template <bool Points, class T, class V>
 HPCARTIC_INLINE EvenBlock<V> wall_translation(const Radius<T, Points>& a, const Separation<V>& r,
-                                              const FreeCoupling<V>& free) {
+                                              const FreeMobility<V>& free) {
   const V w = r.image.second, q3 = r.image.first * w, height = r.image_z();
   const T square = a.source_square;
   const V cosine2 = height * height * w;
@@ -177,41 +178,41 @@ HPCARTIC_INLINE OddBlock<V> wall_vorticity(const Separation<V>& r, V free, T squ
 }
 
 template <class Sizes, class V>
-HPCARTIC_INLINE WallCoupling<V> add_wall(const Sizes& a, const Separation<V>& r,
-                                         const FreeCoupling<V>& free) {
+HPCARTIC_INLINE WallMobility<V> add_wall(const Sizes& a, const Separation<V>& r,
+                                         const FreeMobility<V>& free) {
   using T = Element<V>;
   const V w = r.image.second, q3 = r.image.first * w, height = r.image_z();
   const V cosine2 = height * height * w;
-  const V even = free.turn_along * r.z, odd = T(1.5) * q3 * (w * height);
+  const V even = free.rr_radial * r.z, odd = T(1.5) * q3 * (w * height);
   return {wall_translation(a, r, free),
-          {free.turn + q3 * (T(3.5) - 6 * cosine2), free.turn_along - T(4.5) * q3 * w, even - odd,
-           even + odd, free.turn + even * r.z + q3 * (T(0.5) - T(1.5) * cosine2)},
-          wall_vorticity(r, free.vortex, a.source_square, r.source_height, r.z),
-          wall_vorticity(r, free.swirl, a.square_of_target(), r.target_height, -r.z)};
+          {free.rr + q3 * (T(3.5) - 6 * cosine2), free.rr_radial - T(4.5) * q3 * w, even - odd,
+           even + odd, free.rr + even * r.z + q3 * (T(0.5) - T(1.5) * cosine2)},
+          wall_vorticity(r, free.rt, a.source_square, r.source_height, r.z),
+          wall_vorticity(r, free.tr, a.square_of_target(), r.target_height, -r.z)};
 }
 
 // Adds the velocity u (and spin, if N is 6) that a load f causes: at the target for a load on the
 // source, or the other way if Back is set.
 template <bool Back, class V, std::size_t N>
-HPCARTIC_INLINE void respond(const FreeCoupling<V>& m, const Separation<V>& r,
-                             const std::array<V, N>& f, std::array<V, N>& u) {
+HPCARTIC_INLINE void add_response(const FreeMobility<V>& m, const Separation<V>& r,
+                                  const std::array<V, N>& f, std::array<V, N>& u) {
   const V d[3] = {r.x, r.y, r.z};
-  const V along = m.move_along * (r.x * f[0] + r.y * f[1] + r.z * f[2]);
-  for (int c = 0; c < 3; ++c) u[c] = u[c] + m.move * f[c] + along * d[c];
+  const V along = m.tt_radial * (r.x * f[0] + r.y * f[1] + r.z * f[2]);
+  for (int c = 0; c < 3; ++c) u[c] = u[c] + m.tt * f[c] + along * d[c];
   if constexpr (N == 6) {
-    const V turn_along = m.turn_along * (r.x * f[3] + r.y * f[4] + r.z * f[5]);
-    const V swirl = Back ? -m.vortex : m.swirl, vortex = Back ? -m.swirl : m.vortex;
+    const V rr_radial = m.rr_radial * (r.x * f[3] + r.y * f[4] + r.z * f[5]);
+    const V tr = Back ? -m.rt : m.tr, rt = Back ? -m.tr : m.rt;
     for (int c = 0; c < 3; ++c) {
       const int j = (c + 1) % 3, k = (c + 2) % 3;
-      u[c] = u[c] + f[3 + j] * (swirl * d[k]) - f[3 + k] * (swirl * d[j]);
-      u[3 + c] = u[3 + c] + m.turn * f[3 + c] + f[j] * (vortex * d[k]) - f[k] * (vortex * d[j]) +
-                 turn_along * d[c];
+      u[c] = u[c] + f[3 + j] * (tr * d[k]) - f[3 + k] * (tr * d[j]);
+      u[3 + c] =
+          u[3 + c] + m.rr * f[3 + c] + f[j] * (rt * d[k]) - f[k] * (rt * d[j]) + rr_radial * d[c];
     }
   }
 }
 
 template <bool Back, class V>
-HPCARTIC_INLINE void respond(const EvenBlock<V>& m, const Separation<V>& r, const V* f, V* u) {
+HPCARTIC_INLINE void add_response(const EvenBlock<V>& m, const Separation<V>& r, const V* f, V* u) {
   const V projection = r.x * f[0] + r.y * f[1];
   const V along = (Back ? m.to_normal : m.from_normal) * f[2] + m.along * projection;
   u[0] = u[0] + m.plane * f[0] + along * r.x;
@@ -220,29 +221,30 @@ HPCARTIC_INLINE void respond(const EvenBlock<V>& m, const Separation<V>& r, cons
 }
 
 template <bool Back, class V, std::size_t N>
-HPCARTIC_INLINE void respond(const WallCoupling<V>& m, const Separation<V>& r,
-                             const std::array<V, N>& f, std::array<V, N>& u) {
-  respond<Back>(m.move, r, &f[0], &u[0]);
+HPCARTIC_INLINE void add_response(const WallMobility<V>& m, const Separation<V>& r,
+                                  const std::array<V, N>& f, std::array<V, N>& u) {
+  add_response<Back>(m.tt, r, &f[0], &u[0]);
   if constexpr (N == 6) {
-    respond<Back>(m.turn, r, &f[3], &u[3]);
+    add_response<Back>(m.rr, r, &f[3], &u[3]);
     const OddBlock<V>& spin = Back ? m.source_spin : m.target_spin;
-    const OddBlock<V>& move = Back ? m.target_spin : m.source_spin;
+    const OddBlock<V>& velocity = Back ? m.target_spin : m.source_spin;
     constexpr Element<V> sign = Back ? -1 : 1;
     const V across = spin.along * (r.x * f[0] + r.y * f[1]) + sign * spin.from_normal * f[2];
     u[3] = u[3] - spin.plane * f[1] - across * r.y;
     u[4] = u[4] + spin.plane * f[0] + across * r.x;
     u[5] += sign * spin.to_normal * (r.x * f[1] - r.y * f[0]);
     const V moment = r.x * f[4] - r.y * f[3];
-    const V along = move.along * moment, swirl = sign * move.to_normal * f[5];
-    u[0] = u[0] + move.plane * f[4] + along * r.x + swirl * r.y;
-    u[1] = u[1] - move.plane * f[3] + along * r.y - swirl * r.x;
-    u[2] -= sign * move.from_normal * moment;
+    const V along = velocity.along * moment, twist = sign * velocity.to_normal * f[5];
+    u[0] = u[0] + velocity.plane * f[4] + along * r.x + twist * r.y;
+    u[1] = u[1] - velocity.plane * f[3] + along * r.y - twist * r.x;
+    u[2] -= sign * velocity.from_normal * moment;
   }
 }
 
-// The pair's whole coupling, given its free-space part and its Radius or Radii.
+// The pair's whole mobility, given its free-space part and its Radius or Radii.
 template <bool Wall, class Sizes, class V>
-HPCARTIC_INLINE auto couple(const Sizes& a, const Separation<V>& r, const FreeCoupling<V>& free) {
+HPCARTIC_INLINE auto pair_mobility(const Sizes& a, const Separation<V>& r,
+                                   const FreeMobility<V>& free) {
   if constexpr (Wall) {
     return add_wall(a, r, free);
   } else {

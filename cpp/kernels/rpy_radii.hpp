@@ -1,4 +1,4 @@
-// The couplings of rpy.hpp for blobs of unequal radii (Zuk, Wajnryb, Mizerski and Szymczak 2014).
+// The mobility of rpy.hpp for blobs of unequal radii (Zuk, Wajnryb, Mizerski and Szymczak 2014).
 #pragma once
 
 #include "kernels/rpy.hpp"
@@ -16,7 +16,7 @@ struct Radii {
 };
 
 template <class V>
-HPCARTIC_INLINE FreeCoupling<V> couple_apart(const Radii<V>& a, const Inverse<V>& r) {
+HPCARTIC_INLINE FreeMobility<V> rpy_apart(const Radii<V>& a, const Inverse<V>& r) {
   using T = Element<V>;
   const V squares = a.source_square + a.target_square, cube = r.first * r.second;
   return {r.first + T(1. / 3) * squares * cube,
@@ -27,18 +27,18 @@ HPCARTIC_INLINE FreeCoupling<V> couple_apart(const Radii<V>& a, const Inverse<V>
           T(1.5) * cube * r.second};
 }
 
-// The same at any distance. A blob inside a larger one moves with it. The published forms for an
-// overlap lose (large / small)^3 of their precision, so each is written as its value for a blob
-// inside, plus powers of how far the small blob sticks out.
+// At any distance. A blob inside a larger one moves with it. The published forms for an overlap
+// lose (large / small)^3 of their precision, so each is written as its value for a blob inside,
+// plus powers of how far the small blob sticks out.
 template <class V>
-HPCARTIC_INLINE FreeCoupling<V> couple_near(const Radii<V>& a, const Separation<V>& r) {
+HPCARTIC_INLINE FreeMobility<V> rpy_anywhere(const Radii<V>& a, const Separation<V>& r) {
   using T = Element<V>;
   const V large = max(a.source, a.target), small = min(a.source, a.target);
   const V least = std::numeric_limits<T>::epsilon() * large;  // counts as zero
   const V difference = large - small;
   const V squared = max(r.squared(), max(difference * difference, least * least));
   const Inverse<V> inverse = invert(squared);
-  const FreeCoupling<V> apart = couple_apart(a, inverse);
+  const FreeMobility<V> apart = rpy_apart(a, inverse);
 
   const V distance = min(squared * inverse.first, large + small);
   const V out = r.squared() > difference * difference ? max(distance - difference, V{}) : V{};
@@ -50,7 +50,7 @@ HPCARTIC_INLINE FreeCoupling<V> couple_near(const Radii<V>& a, const Separation<
   const V large_spin = T(1. / 16) * g3 * wide * (4 * x + shared);
   const V small_spin = T(1. / 16) * g1 * slope * slope * (4 * x * (3 - q) + shared);
   const auto source_is_larger = a.source > a.target;
-  const FreeCoupling<V> inside{
+  const FreeMobility<V> inside{
       g1 * (T(4. / 3) - T(1. / 24) * q * y * quadratic),
       T(1. / 8) * g1 * slope * y * wide * inverse.first,
       source_is_larger ? large_spin : small_spin,
@@ -59,14 +59,14 @@ HPCARTIC_INLINE FreeCoupling<V> couple_near(const Radii<V>& a, const Separation<
       T(3. / 64) * g3 * slope * slope * wide * (6 * large - q * (distance + difference)) *
           inverse.first};
   const auto in = r.squared() < (large + small) * (large + small);
-  return {in ? inside.move : apart.move,   in ? inside.move_along : apart.move_along,
-          in ? inside.swirl : apart.swirl, in ? inside.vortex : apart.vortex,
-          in ? inside.turn : apart.turn,   in ? inside.turn_along : apart.turn_along};
+  return {in ? inside.tt : apart.tt, in ? inside.tt_radial : apart.tt_radial,
+          in ? inside.tr : apart.tr, in ? inside.rt : apart.rt,
+          in ? inside.rr : apart.rr, in ? inside.rr_radial : apart.rr_radial};
 }
 
 template <class V>
 HPCARTIC_INLINE EvenBlock<V> wall_translation(const Radii<V>& a, const Separation<V>& r,
-                                              const FreeCoupling<V>& free) {
+                                              const FreeMobility<V>& free) {
   using T = Element<V>;
   const V w = r.image.second, height = r.image_z(), cosine2 = height * height * w;
   const V squares = a.source_square + a.target_square;

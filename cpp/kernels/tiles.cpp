@@ -41,14 +41,15 @@ void summarise_tiles(const double* points, std::int64_t count, TileSummary* tile
   }
 }
 
-void estimate_crowding(std::span<const TileSummary> own, std::span<const TileSummary> all,
-                       double radius, double* crowding) {
+void estimate_column_norms(std::span<const TileSummary> own, std::span<const TileSummary> all,
+                           double radius, double* column_norms) {
   const double squared_radius = radius * radius;
   for (std::size_t i = 0; i < own.size(); ++i) {
-    crowding[i] = 0;
+    column_norms[i] = 0;
     for (const TileSummary& other : all) {
       const double spread = squared_radius + (own[i].variance + other.variance) / 2;
-      crowding[i] += other.count * squared_radius / (spread + square(own[i].centre - other.centre));
+      column_norms[i] +=
+          other.count * squared_radius / (spread + square(own[i].centre - other.centre));
     }
   }
 }

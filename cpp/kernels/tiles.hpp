@@ -21,8 +21,8 @@ struct TileSummary {
 void summarise_tiles(const double* points, std::int64_t count, TileSummary* tiles);
 
 // For a blob in each of the `own` tiles, estimates the sum over all blobs of (radius / r)^2.
-void estimate_crowding(std::span<const TileSummary> own, std::span<const TileSummary> all,
-                       double radius, double* crowding);
+void estimate_column_norms(std::span<const TileSummary> own, std::span<const TileSummary> all,
+                           double radius, double* column_norms);
 
 // Adds up the squared net load of each run of rows, times the weight of its first row.
 double weighted_squares(std::span<const double> weights, const double* loads, int width, int run);

@@ -151,10 +151,10 @@ inline bool same_copy(const Particles& particles, const Member& target, const Me
                       const Vec3& image) {
   const Vec3& period = particles.period;
   if (period == Vec3{}) return true;
-  const Vec3 target_laps = laps(particles.positions + 3 * target.index, period);
-  const Vec3 source_laps = laps(particles.positions + 3 * source.index, period);
+  const Vec3 target_image = image_index(particles.positions + 3 * target.index, period);
+  const Vec3 source_image = image_index(particles.positions + 3 * source.index, period);
   for (int c = 0; c < 3; ++c) {
-    if (source_laps[c] - target_laps[c] != image[c]) return false;
+    if (source_image[c] - target_image[c] != image[c]) return false;
   }
   return true;
 }

@@ -9,14 +9,14 @@
 namespace hpcartic::neighbours {
 
 // How many periods a point lies from the box at the origin.
-inline Vec3 laps(const double* point, const Vec3& period) {
+inline Vec3 image_index(const double* point, const Vec3& period) {
   Vec3 count{};
   for (int c = 0; c < 3; ++c) count[c] = period[c] > 0 ? std::floor(point[c] / period[c]) : 0;
   return count;
 }
 
 inline Vec3 wrap(const double* point, const Vec3& period) {
-  Vec3 wrapped = laps(point, period);
+  Vec3 wrapped = image_index(point, period);
   for (int c = 0; c < 3; ++c) wrapped[c] = point[c] - wrapped[c] * period[c];
   return wrapped;
 }

@@ -10,7 +10,7 @@ int probe(const double* x, std::int64_t count, double* rows) {
   for (std::int64_t first = 0; first < count; first += kLanes<T>) {
     Vec<T> value{};
     for (int lane = 0; lane < kLanes<T>; ++lane) value[lane] = static_cast<T>(x[first + lane]);
-    const Vec<T> columns[kProbeColumns] = {sqrt(value), rsqrt(value), rough_rsqrt(value),
+    const Vec<T> columns[kProbeColumns] = {sqrt(value), rsqrt(value), rsqrt_estimate(value),
                                            broadcast(sum(value)), broadcast<T>(any(value > 1))};
     for (int lane = 0; lane < kLanes<T>; ++lane) {
       for (const Vec<T>& column : columns) *rows++ = column[lane];

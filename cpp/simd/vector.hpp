@@ -241,7 +241,7 @@ HPCARTIC_INLINE Vec<double> sqrt(Vec<double> value) { return _mm_sqrt_pd(value);
 
 // 1 / sqrt(x) for positive, finite, normal x, to a relative error of 4e-4 at most.
 template <class V>
-HPCARTIC_INLINE V rough_rsqrt(V x) {
+HPCARTIC_INLINE V rsqrt_estimate(V x) {
   [[maybe_unused]] constexpr bool single = std::is_same_v<Element<V>, float>;
 #if defined(__AVX512F__)
   // The masked forms, with every lane on, spare GCC 12 a false warning about the plain ones.
@@ -269,7 +269,7 @@ template <class V>
 HPCARTIC_INLINE V rsqrt(V x) {
   if constexpr (kVectorBytes == 64) {
     // With e = 1 - x y^2, below 2^-13, the root is y (1 + e/2 + 3 e^2/8 + 5 e^3/16 + ...).
-    const V y = rough_rsqrt(x);
+    const V y = rsqrt_estimate(x);
     const V e = 1 - x * y * y;
     if constexpr (std::is_same_v<Element<V>, float>) {
       return y + 0.5f * y * e;

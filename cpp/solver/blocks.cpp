@@ -146,7 +146,7 @@ void multiply_each(const double* matrices, std::int64_t count, std::int64_t rows
 
 template <class T>
 void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
-                   std::span<const std::int64_t> slots, const double* softness, T* factors) {
+                   std::span<const std::int64_t> slots, const double* spin_slip, T* factors) {
   const bool torques = std::ssize(slots) > blocks.blobs;
   const std::int64_t size = 3 * std::ssize(slots), full_size = (torques ? 6 : 3) * blocks.blobs;
   // A blob's diagonal goes as 1 / radius.
@@ -161,7 +161,7 @@ void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
       fill_block(blocks, item, torques, matrix, full_size);
       if (size < full_size) keep_slots(matrix, full_size, slots);
       for (std::int64_t i = 0; i < size; ++i)
-        matrix[i * (size + 1)] += T((shift + softness[i / 3]) / radius(i));
+        matrix[i * (size + 1)] += T((shift + spin_slip[i / 3]) / radius(i));
       if (factor_square(lapack, matrix, size, kLeastPivot / largest,
                         factors + item * packed_size(size)))
         return;

@@ -32,10 +32,10 @@ void multiply_each(const double* matrices, std::int64_t count, std::int64_t rows
                    std::int64_t columns, const double* vectors, double* products);
 
 // Gives packed Cholesky factors of the rows and columns in `slots`, which ascend: 2 i stands for
-// the force on blob i and 2 i + 1 for its torque. Every force must be among them. Each slot has
-// a softness, which over its blob's radius is added to its diagonal.
+// the force on blob i and 2 i + 1 for its torque. Every force must be among them. The diagonal of
+// each slot gains spin_slip / radius.
 template <class T>
 void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
-                   std::span<const std::int64_t> slots, const double* softness, T* factors);
+                   std::span<const std::int64_t> slots, const double* spin_slip, T* factors);
 
 }  // namespace hpcartic::solver

@@ -59,8 +59,8 @@ class PairSums {
     (kernel_, {table_.data(), loads, velocities, count_, count_, system_.blobs.radii});
     for_each_entry([&](auto i, auto slot, auto at) {
       constexpr double kUnit = 6.0 / 8.0;  // from 1 / (8 pi eta) to 1 / (6 pi eta)
-      const double softness = system_.softness[i / 3] / radius(slot / 2);
-      flow[i] = kUnit * weights_[slot] * velocities[at] + softness * triples[i];
+      const double spin_slip = system_.spin_slip[i / 3] / radius(slot / 2);
+      flow[i] = kUnit * weights_[slot] * velocities[at] + spin_slip * triples[i];
     });
   }
 
@@ -109,7 +109,7 @@ class DenseFactors::Elimination {
         modes_(6 * system.bodies),
         storage_(new Column[packed_size(padded_ + modes_) / kPanel]),
         factor_(storage_[0].entries) {
-    factor_blocks(lapack, system.blobs, system.slots, system.softness, factor_);
+    factor_blocks(lapack, system.blobs, system.slots, system.spin_slip, factor_);
     is_regular_ = invert(resistance());
     if (is_regular_ && system.links.count > 0) factor_rows(lapack);
   }
@@ -160,7 +160,7 @@ class DenseFactors::Elimination {
       const std::int64_t t = column / 3, first = 6 * rigid.bodies[t], body = 0;
       Vec3 unit, load[2];
       unit[static_cast<int>(column % 3)] = 1;
-      add_transposed({rigid.arms + t, &body, rigid.gears + t, 1}, &unit, load);
+      add_transposed({rigid.arms + t, &body, rigid.spin_scales + t, 1}, &unit, load);
       for (int c = 0; c < 6; ++c) entry(first + c, column) = static_cast<float>(load[c / 3][c % 3]);
     }
     for (std::int64_t i = 0; i < kPanel * panel_count(modes_); ++i) entry(i, padded_ + i) = 1;

@@ -20,7 +20,7 @@ namespace hpcartic::solver {
 struct DenseSystem {
   BlobBlocks blobs;                     // M, as one block
   std::span<const std::int64_t> slots;  // as for `factor_blocks`
-  const double* softness;               // likewise
+  const double* spin_slip;              // likewise
   RigidRows rigid;                      // K
   std::int64_t bodies;
   const double* drag;        // the diagonal of D, (bodies, 6, 6), or null

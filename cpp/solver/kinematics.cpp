@@ -14,7 +14,8 @@ void multiply(const RigidRows& rows, const Vec3* velocities, Vec3* motions) {
 #pragma omp parallel for schedule(static) if (rows.count >= kRowsForThreads)
   for (std::int64_t t = 0; t < rows.count; ++t) {
     const Vec3 *velocity = velocities + 2 * rows.bodies[t], spin = velocity[1];
-    motions[t] = rows.gears[t] != 0 ? rows.gears[t] * spin : *velocity + cross(spin, rows.arms[t]);
+    motions[t] = rows.spin_scales[t] != 0 ? rows.spin_scales[t] * spin
+                                          : *velocity + cross(spin, rows.arms[t]);
   }
 }
 
@@ -23,8 +24,8 @@ void add_transposed(const RigidRows& rows, const Vec3* loads, Vec3* resultants) 
     const std::int64_t body = rows.bodies[t];
     Vec3 force = resultants[2 * body], torque = resultants[2 * body + 1];
     for (; t < rows.count && rows.bodies[t] == body; ++t) {
-      if (rows.gears[t] != 0) {
-        torque = torque + rows.gears[t] * loads[t];
+      if (rows.spin_scales[t] != 0) {
+        torque = torque + rows.spin_scales[t] * loads[t];
       } else {
         force = force + loads[t];
         torque = torque + cross(rows.arms[t], loads[t]);
@@ -35,13 +36,13 @@ void add_transposed(const RigidRows& rows, const Vec3* loads, Vec3* resultants) 
   }
 }
 
-void turn(const Vec3* triples, const Vec3* matrices, std::int64_t count, std::int64_t each,
-          Vec3* turned) {
+void rotate(const Vec3* triples, const Vec3* matrices, std::int64_t count, std::int64_t each,
+            Vec3* rotated) {
 #pragma omp parallel for schedule(static) if (count * each >= kRowsForThreads)
   for (std::int64_t body = 0; body < count; ++body) {
     const Vec3 x = matrices[3 * body], y = matrices[3 * body + 1], z = matrices[3 * body + 2];
     for (std::int64_t t = body * each; t < (body + 1) * each; ++t) {
-      turned[t] = triples[t].x * x + triples[t].y * y + triples[t].z * z;
+      rotated[t] = triples[t].x * x + triples[t].y * y + triples[t].z * z;
     }
   }
 }

@@ -8,12 +8,12 @@
 
 namespace hpcartic::solver {
 
-// For each triple of K's rows: the velocity at an arm or, if its gear is not 0, the spin times
-// that.
+// Triple t of K U is u + omega x arms[t] for a blob's velocity, where spin_scales[t] is 0, and
+// spin_scales[t] omega for its spin.
 struct RigidRows {
   const Vec3* arms;
   const std::int64_t* bodies;
-  const double* gears;
+  const double* spin_scales;
   std::int64_t count;
 };
 
@@ -27,8 +27,8 @@ void multiply(const RigidRows& rows, const Vec3* velocities, Vec3* motions);
 void multiply(const LinkRows& rows, const double* velocities, double* rates);
 
 // Multiplies each of `count` bodies' `each` triples, as rows, by the three rows of its matrix.
-void turn(const Vec3* triples, const Vec3* matrices, std::int64_t count, std::int64_t each,
-          Vec3* turned);
+void rotate(const Vec3* triples, const Vec3* matrices, std::int64_t count, std::int64_t each,
+            Vec3* rotated);
 
 // These add to the bodies' forces and torques.
 void add_transposed(const RigidRows& rows, const Vec3* loads, Vec3* resultants);

@@ -38,27 +38,27 @@ class GridPoints:
 
 class Neighbours:
     def __init__(
-        self, sources: Floats, targets: Floats, period: Sequence[float], reach: float
+        self, sources: Floats, targets: Floats, period: Sequence[float], cutoff: float
     ) -> None: ...
     def add(
         self,
         blob_radius: float,
         point_targets: bool,
-        reach: float,
+        cutoff: float,
         series: Floats,
         loads: Floats,
         motion: Floats,
         source_radii: Floats | None = None,
         target_radii: Floats | None = None,
     ) -> None: ...
-    def count(self, reach: float) -> Floats: ...
+    def count(self, cutoff: float) -> Floats: ...
 
 def scale_modes(
     along: Floats,
     across: Floats,
     weights: Floats,
-    source_shapes: Floats,
-    target_shapes: Floats,
+    source_factors: Floats,
+    target_factors: Floats,
     forces: NDArray[np.complex128],
     torques: NDArray[np.complex128] | None = None,
 ) -> None: ...

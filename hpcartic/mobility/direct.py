@@ -43,7 +43,7 @@ class DirectEngine:
         self._visitors, self._hosts = _plan_visits(self._counts, self._comm.rank)
         self._visitor_blobs = _empty_blocks(self._visitors, self._blobs.shape[1])
         self._comm.start_transfer(self._to_hosts(self._blobs), self._visitor_blobs)()
-        self._crowding = self._estimate_crowding()
+        self._column_norms = self._estimate_column_norms()
 
     def apply(self, loads: Floats, tolerance: float) -> Floats:
         loads = loads[self._order]
@@ -74,15 +74,15 @@ class DirectEngine:
 
     def _try_single(self, loads: Floats, tolerance: float) -> Floats | None:
         """Sum in single precision, unless the terms cancel so far that it misses the tolerance."""
-        if tolerance < _TIGHTEST_SINGLE or self._crowding is None:
+        if tolerance < _TIGHTEST_SINGLE or self._column_norms is None:
             return None
         velocities = self._sum_pairs(loads, single=True)
         own_mobility = _UNIT / self._geometry.blob_radius
-        terms = own_mobility**2 * squared_terms(self._crowding, loads, self._sizes)
+        terms = own_mobility**2 * squared_terms(self._column_norms, loads, self._sizes)
         terms, result = self._comm.sum([terms, np.einsum("ij,ij", velocities, velocities)])
         return velocities if _SINGLE_ERROR**2 * (terms + result) <= tolerance**2 * result else None
 
-    def _estimate_crowding(self) -> Floats | None:
+    def _estimate_column_norms(self) -> Floats | None:
         """Give the squared norm of each blob's column of M, roughly, in units of 1/(8 pi a)^2.
 
         The answer is None if the cloud does not suit single precision.
@@ -95,7 +95,7 @@ class DirectEngine:
         tiles = tiles[tiles[:, -1] > 0]
         if not _suits_single(tiles, self._geometry):
             return None
-        others = np.repeat(core.tile_crowding(own, tiles, radius), core.TILE_SIZE)
+        others = np.repeat(core.tile_column_norms(own, tiles, radius), core.TILE_SIZE)
         return (4 / 3 / (1 if self._sizes is None else self._sizes)) ** 2 + others[
             : len(self._blobs)
         ]

@@ -11,17 +11,17 @@ _RUN = 32
 WIDEST_SINGLE_RADII = 1e3
 
 
-def squared_terms(crowding: Floats, loads: Floats, sizes: Floats | None = None) -> float:
+def squared_terms(column_norms: Floats, loads: Floats, sizes: Floats | None = None) -> float:
     """Give the squared norm of the terms of a product, or of its partial sums if that is larger.
 
     Where neighbours' loads are alike, partial sums outgrow their terms. They may still cancel in
     the end, as for a pressure, and then neither the terms nor the result tell of their rounding.
 
     Args:
-        crowding: The squared norm of each blob's column of the mobility, roughly.
+        column_norms: The squared norm of each blob's column of the mobility, roughly.
         loads: In an order that keeps neighbours together.
         sizes: Unequal blobs' radii over the least. A torque's terms are smaller by that ratio.
     """
     if sizes is not None and loads.shape[1] == 6:
         loads = np.hstack([loads[:, :3], loads[:, 3:] / sizes[:, None]])
-    return max(core.weighted_squares(crowding, loads, run) for run in (1, _RUN))
+    return max(core.weighted_squares(column_norms, loads, run) for run in (1, _RUN))

@@ -28,13 +28,13 @@ def bisect(points: Floats, costs: Floats, comm: Communicator) -> Indices:
     team = Team(comm, range(comm.size))
     while len(team.ranks) > 1:
         stays = _lower_side(records, team) == (comm.rank in team.lower)
-        records = np.concatenate([records[stays], team.hand_over(records[~stays])])
+        records = np.concatenate([records[stays], team.exchange_halves(records[~stays])])
         team = team.own_half()
     origins, rows = records[np.argsort(records[:, _ORIGIN]), _ORIGIN:_COST].astype(np.int64).T
-    told = np.column_stack([rows, np.full(len(rows), comm.rank)])
-    heard = comm.exchange(told, np.bincount(origins, minlength=comm.size))
+    sent = np.column_stack([rows, np.full(len(rows), comm.rank)])
+    received = comm.exchange(sent, np.bincount(origins, minlength=comm.size))
     owners = np.empty(count, np.int64)
-    owners[heard[:, 0]] = heard[:, 1]
+    owners[received[:, 0]] = received[:, 1]
     return owners
 
 

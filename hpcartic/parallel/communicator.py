@@ -66,7 +66,7 @@ class Communicator:
         return bool(self.max(int(flag)))
 
     def stack(self, values: ArrayLike) -> NDArray[Any]:
-        """Give every rank the small, equally shaped arrays of all, as (size, ...)."""
+        """Allgather: give every rank the small, equally shaped arrays of all, as (size, ...)."""
         own = np.array(values, order="C")
         stacked = np.empty((self.size, *own.shape), own.dtype)
         if self.size == 1:
@@ -113,7 +113,7 @@ class Communicator:
                 requests += [self._send(piece, rank, tag) for piece in _pieces(array)]
         return partial(_wait, requests)
 
-    def start_trade(
+    def start_exchange(
         self, sends: Mapping[int, NDArray[Any]], origins: Iterable[int], tag: int = 0
     ) -> Callable[[], dict[int, Bytes]]:
         """Start sending contiguous arrays whose sizes, perhaps 0, their receivers do not know.
@@ -140,41 +140,42 @@ class Communicator:
 
         return finish
 
-    def pass_on(self, rows: NDArray[Any], rank: int, origins: Iterable[int]) -> NDArray[Any]:
-        """Send rows to one rank, and give those that some others pass on. Not collective."""
-        messages = self.start_trade({rank: np.ascontiguousarray(rows)}, origins)().values()
+    def send_receive(self, rows: NDArray[Any], rank: int, origins: Iterable[int]) -> NDArray[Any]:
+        """Send rows to one rank, and give those that come from the `origins`. Not collective."""
+        messages = self.start_exchange({rank: np.ascontiguousarray(rows)}, origins)().values()
         arrived = np.concatenate([np.empty(0, np.uint8), *messages])
         return arrived.view(rows.dtype).reshape(-1, *rows.shape[1:])
 
-    def callers(self, called: Iterable[int]) -> list[int]:
-        """Given the ranks that this one turns to, learn which turn to it, in rising order."""
+    def find_senders(self, receivers: Iterable[int]) -> list[int]:
+        """Given the ranks that this one sends to, learn which send to it, in rising order."""
         counts = np.zeros(self.size, np.int64)
-        counts[list(called)] = 1
+        counts[list(receivers)] = 1
         return self.exchange_counts(counts).nonzero()[0].tolist()
 
     def exchange_counts(self, send_counts: ArrayLike) -> Indices:
-        """Given how many rows go to each rank, learn how many come from each.
+        """Sparse alltoall: given how many rows go to each rank, learn how many come from each.
 
         The counts that are not 0 reach their ranks in hops of 1, 2, 4, ... ranks (Bruck et al.
         1997). That takes log P messages, which are short if each rank sends to few.
         """
         sent = np.asarray(send_counts, dtype=np.int64)
         (ranks,) = sent.nonzero()
-        ways = (ranks - self.rank) % self.size
-        notes = np.column_stack([ways, sent[ranks]])
+        offsets = (ranks - self.rank) % self.size
+        records = np.column_stack([offsets, sent[ranks]])
         for bit in range((self.size - 1).bit_length()):
             hop = 1 << bit
-            leaves = notes[:, 0] & hop > 0
+            leaves = records[:, 0] & hop > 0
             ahead, behind = (self.rank + hop) % self.size, (self.rank - hop) % self.size
-            notes = np.concatenate([notes[~leaves], self.pass_on(notes[leaves], ahead, [behind])])
+            arrived = self.send_receive(records[leaves], ahead, [behind])
+            records = np.concatenate([records[~leaves], arrived])
         received = np.zeros_like(sent)
-        received[(self.rank - notes[:, 0]) % self.size] = notes[:, 1]
+        received[(self.rank - records[:, 0]) % self.size] = records[:, 1]
         return received
 
     def exchange(
         self, rows: NDArray[Any], send_counts: ArrayLike, receive_counts: ArrayLike | None = None
     ) -> NDArray[Any]:
-        """Send rows, sorted by destination, and return those that arrive, sorted by source."""
+        """Alltoallv: send rows, sorted by destination, and give those that arrive, by source."""
         if receive_counts is None:
             receive_counts = self.exchange_counts(send_counts)
         received = np.empty((int(np.sum(receive_counts)), *rows.shape[1:]), rows.dtype)

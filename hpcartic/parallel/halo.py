@@ -59,37 +59,38 @@ def plan_halo(
     if comm.size == 1:
         return Halo(Route(comm, {}, {}), np.empty(0, np.int64))
     cover = neighbours.cover(positions, period, _BOXES_PER_RANK)
-    hulls = [_hull(cover, period, cutoff)]
+    boxes = [_bounding_box(cover, period, cutoff)]
     if targets is not None:
         cover = neighbours.cover(targets, period, _BOXES_PER_RANK)
-        hulls.append(_hull(cover, period, cutoff))
-    # Both ranks of a pair tell from the same two hulls whether they need to talk.
-    stacked = comm.stack(hulls)
+        boxes.append(_bounding_box(cover, period, cutoff))
+    # Both ranks of a pair tell from the same two boxes whether they need to talk.
+    stacked = comm.stack(boxes)
     sources, sinks = stacked[:, 0], stacked[:, -1]
-    to, fro = _meet(sources[comm.rank], sinks, period), _meet(sinks[comm.rank], sources, period)
-    to[comm.rank] = fro[comm.rank] = False
-    covers = comm.exchange(np.tile(cover, (fro.sum(), 1, 1)), fro, to)
+    sends = _overlap(sources[comm.rank], sinks, period)
+    receives = _overlap(sinks[comm.rank], sources, period)
+    sends[comm.rank] = receives[comm.rank] = False
+    covers = comm.exchange(np.tile(cover, (receives.sum(), 1, 1)), receives, sends)
     sent, counts = neighbours.points_near(positions, covers, cutoff, period)
-    neighbourhood = Route(comm, shares_of(to), shares_of(fro))
+    neighbourhood = Route(comm, shares_of(sends), shares_of(receives))
     return Halo(neighbourhood.expanded(counts, neighbourhood.forward(counts)), sent)
 
 
-def _hull(cover: Floats, period: Sequence[float], cutoff: float) -> Floats:
+def _bounding_box(cover: Floats, period: Sequence[float], cutoff: float) -> Floats:
     """Give the centre and half-sides of a box half a cutoff around a cover. It may cross a face."""
     low, high = cover[cover[:, 0] <= cover[:, 3]].reshape(-1, 2, 3).transpose(1, 0, 2)
     if len(low) == 0:
         return np.array([np.zeros(3), np.full(3, -np.inf)])
     centres = (low + high) / 2
-    laps = _whole_periods(centres - centres[0], period)
-    low, high = (low - laps).min(axis=0), (high - laps).max(axis=0)
+    shifts = _whole_periods(centres - centres[0], period)
+    low, high = (low - shifts).min(axis=0), (high - shifts).max(axis=0)
     margin = cutoff / 2 + _ROUND_OFF * (np.abs(low) + np.abs(high) + period + cutoff)
     return np.array([(low + high) / 2, (high - low) / 2 + margin])
 
 
-def _meet(hull: Floats, hulls: Floats, period: Sequence[float]) -> Flags:
-    apart = np.abs(hulls[:, 0] - hull[0])
+def _overlap(box: Floats, boxes: Floats, period: Sequence[float]) -> Flags:
+    apart = np.abs(boxes[:, 0] - box[0])
     apart = np.abs(apart - _whole_periods(apart, period))
-    return np.asarray((apart <= hulls[:, 1] + hull[1]).all(axis=1))
+    return np.asarray((apart <= boxes[:, 1] + box[1]).all(axis=1))
 
 
 def _whole_periods(offsets: Floats, period: Sequence[float]) -> Floats:

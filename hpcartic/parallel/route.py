@@ -1,4 +1,4 @@
-"""Fixed patterns of traffic between ranks, which rows follow in either direction."""
+"""Fixed patterns of messages, like PETSc's VecScatter, which rows follow in either direction."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,10 +32,8 @@ class Route:
         if self.comm.size == 1:
             return lambda: rows
         count = max((share.stop for share in self.received.values()), default=0)
-        leaving, arriving = (
-            np.ascontiguousarray(rows),
-            np.empty((count, *rows.shape[1:]), rows.dtype),
-        )
+        leaving = np.ascontiguousarray(rows)
+        arriving = np.empty((count, *rows.shape[1:]), rows.dtype)
         wait = self.comm.start_transfer(
             {rank: leaving[share] for rank, share in self.sent.items()},
             {rank: arriving[share] for rank, share in self.received.items()},
@@ -54,11 +52,7 @@ class Route:
 
     def back(self, rows: NDArray[Any]) -> NDArray[Any]:
         """Answer each row that arrived with one row, and give the answers to those sent."""
-        return self.reversed().forward(rows)
-
-    def reversed(self) -> "Route":
-        """Give the route of the answers."""
-        return Route(self.comm, self.received, self.sent)
+        return Route(self.comm, self.received, self.sent).forward(rows)
 
     def expanded(self, sent_sizes: Indices, received_sizes: Indices) -> "Route":
         """Give the route on which each row of this one is replaced by so many, perhaps none."""

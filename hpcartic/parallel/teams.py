@@ -1,4 +1,4 @@
-"""Runs of consecutive ranks that work among themselves, and halve as a recursion goes down."""
+"""Ranges of ranks for recursive halving: subcommunicators that cost no MPI_Comm_split."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,19 +26,19 @@ class Team:
         return Team(self.comm, self._halves()[0])
 
     def reduce(self, values: Floats, combine: Callable[[Floats, Floats], Floats]) -> Floats:
-        """Combine equally shaped arrays, two by two. All ranks get the same bits."""
+        """Allreduce equally shaped arrays by recursive doubling. All ranks get the same bits."""
         if len(self.ranks) == 1:
             return values
         values = self.own_half().reduce(values, combine)
-        partner, suitors = self._partners()
+        partner, recipients = self._partners()
         theirs = np.empty_like(values)
-        self.comm.start_transfer(dict.fromkeys(suitors, values), {partner: theirs})()
+        self.comm.start_transfer(dict.fromkeys(recipients, values), {partner: theirs})()
         return combine(values, theirs) if self.comm.rank in self.lower else combine(theirs, values)
 
-    def hand_over(self, rows: Floats) -> Floats:
+    def exchange_halves(self, rows: Floats) -> Floats:
         """Send rows to a rank of the other half, and give those that come from that half."""
-        partner, suitors = self._partners()
-        return self.comm.pass_on(rows, partner, suitors)
+        partner, recipients = self._partners()
+        return self.comm.send_receive(rows, partner, recipients)
 
     def _halves(self) -> tuple[range, range]:
         lower, upper = self.lower, self.ranks[len(self.lower) :]

@@ -126,4 +126,4 @@ class BlobMobility:
 
 def _scaled_flow(unknowns: Unknowns, velocities: Floats, loads: Floats) -> Floats:
     flow = unknowns.from_engine(velocities)
-    return flow if unknowns.softness is None else flow + unknowns.softness[:, None] * loads
+    return flow if unknowns.spin_slip is None else flow + unknowns.spin_slip[:, None] * loads

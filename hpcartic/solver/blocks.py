@@ -18,7 +18,7 @@ from hpcartic.model.assembly import Shape
 from hpcartic.model.configuration import Layout
 from hpcartic.solver.links import Beads
 from hpcartic.solver.operator import Operator
-from hpcartic.solver.unknowns import Unknowns, load_slots, softness
+from hpcartic.solver.unknowns import Unknowns, load_slots, spin_slip
 
 Packed = NDArray[np.float32] | Floats  # Cholesky factors, in the core's own layout
 
@@ -223,10 +223,10 @@ def fresh_blocks(
     owners = unknowns.bodies[batch.triples[0]] - batch.bodies[0, 0]
     modes = np.zeros((count, bodies, 6, len(owners), 3))
     arms = operator.arms.take(batch.triples, axis=0)
-    entries = _rigid_entries(arms, unknowns.gears[batch.triples[0]])
+    entries = _rigid_entries(arms, unknowns.spin_scales[batch.triples[0]])
     modes[:, owners, :, np.arange(len(owners))] = entries.transpose(1, 0, 3, 2)
     factor = core.factor_blocks_single if single else core.factor_blocks_double
-    layout, loads = unknowns.layout, (load_slots(shapes), softness(shapes))
+    layout, loads = unknowns.layout, (load_slots(shapes), spin_slip(shapes))
     positions, radii = batch.positions(operator), batch.radii(layout)
     factors = factor(positions, *loads, layout.domain.green.kernel, radii)
     return RigidBlocks(factors, modes.reshape(count, 6 * bodies, -1), drag)
@@ -239,8 +239,8 @@ def block_at_rest(batch: Batch, unknowns: Unknowns) -> RigidBlocks:
     arms = points[slots // 2] / layout.scales[batch.bodies[0, 0], 3:]
     positions = points[None] / layout.fluid.blob_radius
     return RigidBlocks(
-        core.factor_blocks_double(positions, slots, softness(shapes), False, batch.radii(layout)),
-        _rigid_entries(arms, unknowns.gears[batch.triples[0]]).reshape(-1, 6).T[None],
+        core.factor_blocks_double(positions, slots, spin_slip(shapes), False, batch.radii(layout)),
+        _rigid_entries(arms, unknowns.spin_scales[batch.triples[0]]).reshape(-1, 6).T[None],
         None,
     )
 
@@ -275,18 +275,18 @@ class TurnedBlocks(Blocks):
         return self._from_bodies(self._at_rest.flow(self._to_bodies(loads)))
 
     def _to_bodies(self, vectors: Floats) -> Floats:
-        return kinematics.turn(vectors, self._turns)
+        return kinematics.rotate(vectors, self._turns)
 
     def _from_bodies(self, vectors: Floats) -> Floats:
-        return kinematics.turn(vectors, self._turns_back)
+        return kinematics.rotate(vectors, self._turns_back)
 
 
-def _rigid_entries(arms: Floats, gears: Floats) -> Floats:
+def _rigid_entries(arms: Floats, spin_scales: Floats) -> Floats:
     """Give the entries of K, (..., triples, 3, 6)."""
-    entries, is_force = np.zeros((*arms.shape, 6)), gears == 0
+    entries, is_force = np.zeros((*arms.shape, 6)), spin_scales == 0
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         entries[..., i, i] = is_force
-        entries[..., i, 3 + i] = gears
+        entries[..., i, 3 + i] = spin_scales
         entries[..., i, 3 + j] = is_force * arms[..., k]
         entries[..., i, 3 + k] = is_force * -arms[..., j]
     return entries

@@ -33,7 +33,7 @@ class DenseFactors:
             layout.domain.green.kernel,
             None if radii is None else radii / unit,
             unknowns.slots,
-            unknowns.unit_softness,
+            unknowns.unit_spin_slip,
             *operator.rigid,
             layout.body_count,
             operator.drag.diagonal(),

@@ -1,4 +1,4 @@
-"""What every way of solving shares: how an estimate is judged, and the count of what it took."""
+"""What every way of solving shares: the stopping criterion, and the count of what it took."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,9 +12,7 @@ from hpcartic.solver.blob_mobility import BlobMobility
 from hpcartic.solver.gmres import RESTART
 from hpcartic.solver.preconditioned import NEAR_FIELD_SHARE, PreconditionedSystem
 
-# Loads count towards the scale of the residual up to this many times the flow that they drive.
-# Where they exceed even that as many times again, the flow alone counts.
-_LOADS_PER_FLOW = 10.0
+_LOADS_PER_FLOW = 10.0  # L in `Iteration.measure`
 # No residual can be told from zero below this share of the vectors that it is made from.
 _ROUND_OFF = 16 * float(np.finfo(float).eps)
 # The share of the tolerance that GMRES aims at. The errors of the products may take the rest.
@@ -31,8 +29,8 @@ class Estimate:
 
     Attributes:
         residual: b - A x; None if only its norm is known, which then meets the tolerance.
-        scale: What the tolerance is relative to.
-        flow_norm: That of M lambda.
+        scale: S, in the stopping criterion |b - A x| <= tolerance S.
+        flow_norm: |M lambda|.
     """
 
     vector: Floats
@@ -72,26 +70,29 @@ class Iteration:
     ) -> Estimate:
         """Find a vector's true residual, with one product, of which the norm may be foreseen."""
         flow = self._flow(vector, 0.0, engine, flow_norm)
-        return self.judge(vector, flow, self.rhs - self.system.image(vector, flow))
+        return self.measure(vector, flow, self.rhs - self.system.image(vector, flow))
 
     def expected_flow(self, vector: Floats) -> float:
         """Give the norm of M lambda without a product, for a vector that is near the solution."""
         return self.system.norms(self.system.operator.blob_flow(vector, self.rhs))[0]
 
-    def judge(self, vector: Floats, flow: Floats, residual: Floats) -> Estimate:
+    def measure(self, vector: Floats, flow: Floats, residual: Floats) -> Estimate:
         """Measure a residual, given the flow M lambda of its vector.
 
-        The scale is |b|, with two amendments. Loads that links and obstacles bear move nothing, and
-        must not hide what does. And the bodies' speeds count too, since together they can far
-        exceed what the loads would give each body alone.
+        With u = |M lambda|, and v the same norm with each body counted once, the scale is
+
+            S = max(v, min(|b|, max(c u, round-off / tolerance))),  c = clip(L^2 u / |b|, 1, L).
+
+        Loads that links and obstacles bear are in b but move nothing, so c u caps |b|. Bodies that
+        move together can far exceed the speeds in b, hence v.
         """
         bodies = self.system.unknowns.bodies
         speeds = flow / np.sqrt(np.bincount(bodies)[bodies])[:, None]  # each body counts once
         norm, size, speed, flow_norm = self.system.norms(residual, vector, speeds, flow)
         round_off = _ROUND_OFF * (self.rhs_norm + size) / self.tolerance
         share = min(max(_LOADS_PER_FLOW**2 * flow_norm / self.rhs_norm, 1.0), _LOADS_PER_FLOW)
-        felt = max(share * flow_norm, round_off) if size else self.rhs_norm
-        return Estimate(vector, residual, norm, max(min(self.rhs_norm, felt), speed), flow_norm)
+        limit = max(share * flow_norm, round_off) if size else self.rhs_norm
+        return Estimate(vector, residual, norm, max(min(self.rhs_norm, limit), speed), flow_norm)
 
     def gmres(self, multiply: Callable[[Floats], Floats], estimate: Estimate) -> Floats:
         """Solve A d = r, until x + d should meet the tolerance, or raise `NotConverged`."""
@@ -114,10 +115,10 @@ class Iteration:
     def preconditioner(
         self, first: float, target: float, norms: list[float]
     ) -> Callable[[Floats], Floats]:
-        """Give that of one run of GMRES, from a residual of the norm `first` to `target`.
+        """Give the preconditioner for a run of GMRES from the residual norm `first` to `target`.
 
         A near field is solved only as tightly as the residual has yet to fall, as the products of
-        `shortcuts/relaxation.py` are. The vector that ends a cycle is x, and needs all of it.
+        inexact GMRES are. The vector that ends a cycle is x, and needs all of it.
 
         Args:
             norms: To which that run appends its residuals.

@@ -33,7 +33,7 @@ class Operator:
     def __init__(self, unknowns: Unknowns, configuration: Configuration, terms: Terms) -> None:
         self.unknowns, self.configuration = unknowns, configuration
         self.arms = configuration.blob_offsets.take(unknowns.blobs, axis=0) * unknowns.arm_scales
-        self.rigid = self.arms, unknowns.bodies, unknowns.gears
+        self.rigid = self.arms, unknowns.bodies, unknowns.spin_scales
         self.drag = DragMatrix(terms.drags, unknowns)
         self.rows = assemble_rows(configuration, terms, unknowns.force_unit)
         bodies = unknowns.link_bodies

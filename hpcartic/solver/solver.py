@@ -23,7 +23,7 @@ from hpcartic.solver.unknowns import Unknowns
 # The share of the solver's tolerance that the error of a product at full accuracy may take.
 _PRODUCT_SHARE = 0.1
 _TIGHTEST_PRODUCT = 1e-13
-ROUGH_TOLERANCE = 1e-3
+INNER_TOLERANCE = 1e-3
 
 
 class Solver:
@@ -50,7 +50,7 @@ class Solver:
         self.settings, self.comm, self.timers, self.is_dense = settings, comm, timers, is_dense
         self._choices = choices
         self._krylov = None if is_dense else make_krylov(settings.krylov, comm)
-        tolerance = np.clip(_PRODUCT_SHARE * settings.tolerance, _TIGHTEST_PRODUCT, ROUGH_TOLERANCE)
+        tolerance = np.clip(_PRODUCT_SHARE * settings.tolerance, _TIGHTEST_PRODUCT, INNER_TOLERANCE)
         kind = BlobMobility if fluid.coupling == "all" else UncoupledMobility
         self._engine = partial(kind, fluid, settings, comm=comm, timers=timers, term=mobility_term)
         self.mobility = self._engine(float(tolerance))
@@ -64,9 +64,9 @@ class Solver:
         return self._krylov
 
     @cached_property
-    def rough_mobility(self) -> BlobMobility:
-        """A second engine, whose loose products are cheaper than the first one's."""
-        return self._engine(ROUGH_TOLERANCE)
+    def inner_mobility(self) -> BlobMobility:
+        """The engine of the low-accuracy inner solve, whose loose products are cheaper."""
+        return self._engine(INNER_TOLERANCE)
 
     @property
     def preconditioner_name(self) -> str:

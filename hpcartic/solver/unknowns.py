@@ -23,9 +23,9 @@ def load_slots(shapes: tuple[Shape, ...]) -> Indices:
     return _slots(_torque_shares(shapes))
 
 
-def softness(shapes: tuple[Shape, ...]) -> Floats:
+def spin_slip(shapes: tuple[Shape, ...]) -> Floats:
     """Give for each triple what slip in rotation adds to the diagonal of M, at radius a."""
-    return _softness(_torque_shares(shapes))
+    return _spin_slip(_torque_shares(shapes))
 
 
 class Unknowns:
@@ -34,10 +34,10 @@ class Unknowns:
     Attributes:
         triples: For each group, (copies, ...) indices of its triples.
         blobs, bodies: The blob and the body of each triple.
-        gears: For each triple, 0 if it is a force, and else its blob's length over its body's.
+        spin_scales: For each triple, 0 for a force, and blob radius / body length for a torque.
         arm_scales: (triples, 3), the inverse of its body's length.
-        slots, unit_softness: As `load_slots` and `softness` give them.
-        softness: The latter at each blob's own radius, or None if it is zero.
+        slots, unit_spin_slip: As `load_slots` and `spin_slip` give them.
+        spin_slip: The latter at each blob's own radius, or None if it is zero.
         load_units: (bodies, 6), the forces and torques that count as 1.
         speed_scales: (6,), or (blobs, 6): what makes a blob's velocity and spin speeds.
     """
@@ -52,11 +52,11 @@ class Unknowns:
         self.blobs: Indices = self.slots // 2
         self.bodies: Indices = blobs.bodies[self.blobs]
         radii = blobs.radii[self.blobs]
-        self.gears: Floats = self.slots % 2 * radii / layout.scales[self.bodies, 3]
-        self.unit_softness = _softness(blobs.torque_shares)
+        self.spin_scales: Floats = self.slots % 2 * radii / layout.scales[self.bodies, 3]
+        self.unit_spin_slip = _spin_slip(blobs.torque_shares)
         self.arm_scales: Floats = 1.0 / layout.scales[self.bodies, 3:]
-        soft = self.unit_softness * (fluid.blob_radius / radii)
-        self.softness = soft if soft.any() else None
+        soft = self.unit_spin_slip * (fluid.blob_radius / radii)
+        self.spin_slip = soft if soft.any() else None
 
         self.triples: list[Indices] = []
         first = 0
@@ -109,6 +109,6 @@ def _slots(shares: Floats) -> Indices:
     return np.flatnonzero(np.stack([np.ones(len(shares)), shares], axis=1))
 
 
-def _softness(shares: Floats) -> Floats:
+def _spin_slip(shares: Floats) -> Floats:
     both = np.stack([np.ones(len(shares)), shares], axis=1)
     return _SPIN_MOBILITY * (1.0 / both[both > 0] - 1.0)

@@ -98,7 +98,7 @@ def dense_drift(problem):
 
 def _resistance(problem, poses):
     assembly = problem.populations[0].assembly
-    points, kept, rigid, softness, axial = [], [], [], [], []
+    points, kept, rigid, spin_slip, axial = [], [], [], [], []
     for shape, pose in zip(assembly.shapes, poses, strict=True):
         arms, width = _rotations(pose).apply(shape.blobs), 6 if shape.torque_share else 3
         rows = [np.hstack([np.eye(6, 3), np.vstack([-skew(arm), np.eye(3)])]) for arm in arms]
@@ -107,14 +107,14 @@ def _resistance(problem, poses):
         for arm, drag in zip(arms, spin_drags, strict=True):
             kept += range(6 * len(points), 6 * len(points) + width)
             points.append(pose[:3] + arm)
-            softness += [0, 0, 0, *[(1 / (shape.torque_share or 1) - 1) / drag] * 3][:width]
+            spin_slip += [0, 0, 0, *[(1 / (shape.torque_share or 1) - 1) / drag] * 3][:width]
         axial.append(np.zeros((6, 6)))
         if width == 3 and np.linalg.matrix_rank(arms - arms[0], 1e-9) == 1:
             axis = (arms[1] - arms[0]) / np.linalg.norm(arms[1] - arms[0])
             axial[-1][3:, 3:] = spin_drags.sum() * np.outer(axis, axis)
     blobs = _blob_mobility(np.array(points), assembly, problem.fluid.wall)[np.ix_(kept, kept)]
     k = block_diag(*rigid)
-    return k.T @ np.linalg.solve(blobs + np.diag(softness), k) + block_diag(*axial)
+    return k.T @ np.linalg.solve(blobs + np.diag(spin_slip), k) + block_diag(*axial)
 
 
 def _blob_mobility(points, assembly, wall):

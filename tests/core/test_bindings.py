@@ -14,7 +14,7 @@ LOADS, BODIES, BOX = np.ones((40, 3)), np.arange(40), (8, 8, 8)
 NOTHING, NO_INDICES, NO_BYTES = np.zeros((0, 3)), np.zeros(0, np.int64), np.zeros(0, np.uint8)
 WINDOW, SERIES = np.ones((2, ewald.MAX_WIDTH)), np.ones((2, 6))
 SETTINGS = fmm.Settings(0.1, 0.1, False, (0, 0), 1e-3, 0.4)
-DEMAND = np.zeros((1, fmm.DEMAND_SIZE), np.float32)
+BOUND = np.zeros((1, fmm.ERROR_BOUND_SIZE), np.float32)
 
 
 def changed(array, index, value):
@@ -30,23 +30,25 @@ def tree(points=POINTS):
 def plan(own=None, cells=lambda cells: cells, counts=lambda counts: counts, joins=((0, 1),)):
     """Give a plan with the cells of another rank, which may be spoilt on their way."""
     own = own or tree()
-    shared, _, sizes = tree(POINTS + 1).share(own.outline()[None], SETTINGS)
+    shared, _, sizes = tree(POINTS + 1).essential_cells(own.cover()[None], SETTINGS)
     joins = np.array(joins, np.int64).reshape(-1, 2)[: len(sizes)]
     return fmm.Plan(own, own, cells(shared), counts(sizes[sizes > 0]), joins, SETTINGS)
 
 
 def lone_plan(points=POINTS):
-    """Give a plan of one rank, that has ascended."""
+    """Give a plan of one rank, after its upward pass."""
     own = tree(points)
     alone = fmm.Plan(own, own, np.zeros((0, 11)), NO_INDICES, NO_INDICES.reshape(0, 2), SETTINGS)
     alone.choose_orders(alone.strengths(np.ones_like(points)), 1e-3, 1e-3)
-    alone.ascend(np.ones_like(points))
+    alone.upward_pass(np.ones_like(points))
     return alone
 
 
-def relay(rank=0):
-    """Give that of one of three ranks."""
-    return fmm.Relay(fmm.RankTree(np.vstack([tree(POINTS + x).root() for x in range(3)]), 1), rank)
+def global_multipoles(rank=0):
+    """Give the global multipoles of one of three ranks."""
+    return fmm.GlobalMultipoles(
+        fmm.GlobalTree(np.vstack([tree(POINTS + x).root() for x in range(3)]), 1), rank
+    )
 
 
 def spread(width=4, vectors=LOADS, column=0, grid=None):
@@ -82,8 +84,8 @@ LINKS = np.ones((20, 2, 6)), BODIES.reshape(20, 2)
 
 BAD_VALUES = [
     ("out of range", lambda: kinematics.rigid_motion(*RIGID, MOTIONS[1:])),
-    ("vectors must", lambda: kinematics.turn(np.ones((2, 4)), np.ones((2, 3, 3)))),
-    ("vectors must", lambda: kinematics.turn(np.ones((2, 6)), np.ones((3, 3, 3)))),
+    ("vectors must", lambda: kinematics.rotate(np.ones((2, 4)), np.ones((2, 3, 3)))),
+    ("vectors must", lambda: kinematics.rotate(np.ones((2, 6)), np.ones((3, 3, 3)))),
     ("loads must", lambda: kinematics.resultants(*RIGID, LOADS[1:], 40)),
     ("out of range", lambda: kinematics.link_rates(*LINKS, MOTIONS[1:])),
     ("multipliers must", lambda: kinematics.link_forces(*LINKS, np.ones(19), 40)),
@@ -101,21 +103,21 @@ BAD_VALUES = [
     ("children out of range", lambda: plan(cells=lambda cells: changed(cells, (1, 10), 1))),
     ("count of blobs", lambda: plan(cells=lambda cells: changed(cells, (-1, 9), 1000))),
     ("loads must", lambda: plan().strengths(LOADS[1:])),
-    ("spins come", lambda: plan().add_own_near(LOADS, False, np.zeros((40, 6)))),
-    ("points must", lambda: plan().add_ghost_near(NOTHING, NOTHING, False, LOADS.copy())),
+    ("spins come", lambda: plan().p2p_own(LOADS, False, np.zeros((40, 6)))),
+    ("points must", lambda: plan().p2p_ghosts(NOTHING, NOTHING, False, LOADS.copy())),
     ("a strength for each", lambda: plan().choose_orders(np.ones(1), 1, 1)),
     ("one tree", lambda: plan(joins=())),
     ("join is out of range", lambda: plan(joins=((0, 2),))),
-    ("chosen first", lambda: plan().ascend(LOADS)),
-    ("ascend first", lambda: plan().descend(NO_BYTES, LOADS.copy())),
-    ("out of range", lambda: lone_plan().add_demands(np.array([999]), DEMAND)),
-    ("demands must", lambda: lone_plan().add_demands(np.array([0, 1]), DEMAND)),
-    ("not in demand", lambda: lone_plan().pack(np.array([0]), DEMAND)),
-    ("asked for", lambda: lone_plan().descend(np.ones(200, np.uint8), LOADS.copy())),
-    ("rank is out of range", lambda: relay(3)),
-    ("does not hold", lambda: relay().add_demands(np.array([4]), DEMAND)),
-    ("not arrived", lambda: relay().pack(np.array([0]), DEMAND)),
-    ("asked for", lambda: relay().unpack(np.array([1]), NO_BYTES)),
+    ("chosen first", lambda: plan().upward_pass(LOADS)),
+    ("upward pass must", lambda: plan().downward_pass(NO_BYTES, LOADS.copy())),
+    ("out of range", lambda: lone_plan().add_error_bounds(np.array([999]), BOUND)),
+    ("bounds must", lambda: lone_plan().add_error_bounds(np.array([0, 1]), BOUND)),
+    ("no error bound", lambda: lone_plan().pack(np.array([0]), BOUND)),
+    ("asked for", lambda: lone_plan().downward_pass(np.ones(200, np.uint8), LOADS.copy())),
+    ("rank is out of range", lambda: global_multipoles(3)),
+    ("does not hold", lambda: global_multipoles().add_error_bounds(np.array([4]), BOUND)),
+    ("not arrived", lambda: global_multipoles().pack(np.array([0]), BOUND)),
+    ("asked for", lambda: global_multipoles().unpack(np.array([1]), NO_BYTES)),
     ("one period", lambda: ewald.GridPoints(changed(POINTS, 3, np.nan), (4, 4, 16), 0, 4)),
     ("too large", lambda: ewald.GridPoints(POINTS, (4, 4, 2**31 - 1), 0, 4)),
     ("slab", lambda: ewald.GridPoints(POINTS, (4, 4, 16), 2, 3)),
@@ -125,8 +127,8 @@ BAD_VALUES = [
     ("grid must", lambda: spread(grid=np.zeros((3, 4, 16, 3)))),
     ("wrapped", lambda: ewald.Neighbours(2 * POINTS, POINTS, BOX, 2)),
     ("periods must", lambda: ewald.Neighbours(POINTS, POINTS, (8, np.inf, 8), 2)),
-    ("reach", lambda: ewald.Neighbours(POINTS, POINTS, BOX, 2).count(np.nan)),
-    ("reach", lambda: add_real_space(reach=np.inf)),
+    ("cutoff", lambda: ewald.Neighbours(POINTS, POINTS, BOX, 2).count(np.nan)),
+    ("cutoff", lambda: add_real_space(reach=np.inf)),
     ("even length", lambda: add_real_space(series=SERIES[1:])),
     ("motion must", lambda: add_real_space(motion=LOADS[1:])),
     ("index", lambda: linearise(ends=(0, 4))),
@@ -158,7 +160,7 @@ def test_bad_values_are_refused(message, call):
 )
 def test_results_never_land_in_a_copy(output):
     with pytest.raises(TypeError):
-        plan().add_own_near(LOADS, False, output)
+        plan().p2p_own(LOADS, False, output)
     with pytest.raises(TypeError):
         ewald.GridPoints(POINTS, (4, 4, 16), 0, 1).interpolate(
             4, WINDOW, output, 0, np.zeros((1, 4, 16, 3))
@@ -166,7 +168,7 @@ def test_results_never_land_in_a_copy(output):
 
 
 def test_a_rank_may_have_no_points():
-    lone_plan(NOTHING).descend(NO_BYTES, NOTHING)
+    lone_plan(NOTHING).downward_pass(NO_BYTES, NOTHING)
     assert plan(own=tree(NOTHING)).work().shape == (0,)
     assert not ewald.Neighbours(NOTHING, POINTS, BOX, 2).count(2).any()
     assert ewald.Neighbours(POINTS, NOTHING, BOX, 2).count(2).shape == (0,)

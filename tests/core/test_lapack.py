@@ -46,8 +46,8 @@ def factor_redundant_links():
 
 def factor_a_large_block():
     positions = np.ascontiguousarray(2.5 * np.indices((7, 7, 7)).reshape(3, -1).T[None])
-    slots, softness = 2 * np.arange(7**3), np.zeros(7**3)
-    return [solver.factor_blocks_double(positions, slots, softness, False)]
+    slots, spin_slip = 2 * np.arange(7**3), np.zeros(7**3)
+    return [solver.factor_blocks_double(positions, slots, spin_slip, False)]
 
 
 @pytest.mark.parametrize("factor", [factor_redundant_links, factor_a_large_block])

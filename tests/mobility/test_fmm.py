@@ -263,18 +263,18 @@ def test_refusals(points, settings, message):
 
 @pytest.mark.parametrize("side", [10, 33])
 def test_no_rank_of_a_sheet_sends_multipoles_to_many(side):
-    """It sends to its neighbours, to a suitor or two a level, and to those it holds groups for."""
+    """It sends to its neighbours, to a rank or two a butterfly stage, and to those that ask it."""
     tile = rng().uniform(1, 41, (64, 3))
     trees = [
         core.Tree(tile + 40 * np.r_[at, 0], 4, np.inf, 0.5, 1) for at in np.ndindex(side, side)
     ]
-    ranks = core.RankTree(np.vstack([tree.root() for tree in trees]), LEVELS_PER_TIER)
+    ranks = core.GlobalTree(np.vstack([tree.root() for tree in trees]), LEVELS_PER_TIER)
     settings = core.Settings(1, 1, True, (40 * side, 40 * side), 1e-6, 0.47)
     messages = np.zeros(len(trees), int)
     for rank, tree in enumerate(trees):
-        neighbours, groups, holders, _, _ = ranks.view(rank, tree.outline(), settings)
-        np.add.at(messages, [*neighbours, *set(holders) - {rank}], 1)
-        np.add.at(messages, [partner for partner, _, _ in ranks.swaps(rank)], 1)
+        neighbours, groups, senders, _, _ = ranks.essential_tree(rank, tree.cover(), settings)
+        np.add.at(messages, [*neighbours, *set(senders) - {rank}], 1)
+        np.add.at(messages, [partner for partner, _, _ in ranks.butterfly(rank)], 1)
         assert len(groups) < 20 * np.log2(side**2)
     assert messages.max() <= 24 + 4 * np.log2(side**2)
 

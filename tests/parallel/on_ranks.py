@@ -22,7 +22,7 @@ def check_messages_in_pieces(comm):
     whole, communicator._PIECE_BYTES = communicator._PIECE_BYTES, 16
     ahead, behind = (comm.rank + 1) % comm.size, (comm.rank - 1) % comm.size
     for length in range(6):
-        arrived = comm.pass_on(np.arange(length) + comm.rank, ahead, [behind])
+        arrived = comm.send_receive(np.arange(length) + comm.rank, ahead, [behind])
         assert np.array_equal(arrived, np.arange(length) + behind)
     communicator._PIECE_BYTES = whole
 

@@ -36,7 +36,7 @@ class DeviceTransform:
             self._line_of = self._upload(line_of)
             self._along = self._upload(self._modes.along)
             self._across = self._upload(self._modes.across)
-            self._shapes = self._upload(self._modes.shapes)
+            self._form_factors = self._upload(self._modes.form_factors)
             self._vectors = device_array.empty(self._queue, (*grid.shape, 3), np.float64)
         self._fields: dict[int, Any] = {}
         self._weights: dict[tuple[Splitting, Window], Any] = {}
@@ -69,7 +69,7 @@ class DeviceTransform:
                 self._along.data,
                 self._across.data,
                 self._weights[splitting, window].data,
-                self._shapes.data,
+                self._form_factors.data,
                 np.int32(torques),
                 np.int32(points),
                 self._fields[0].data,

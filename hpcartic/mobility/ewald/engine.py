@@ -1,4 +1,4 @@
-"""The Ewald engine: a short-range sum over pairs, and a smooth one on a grid."""
+"""The Ewald engine: a real-space sum over pairs, and a wave-space sum on a grid."""
 
 import math
 
@@ -65,7 +65,7 @@ class EwaldEngine:
         self._pairs = self._real_space(self._positions, accuracy)
 
     def apply(self, loads: Floats, tolerance: float) -> Floats:
-        accuracy = self._plan.accuracy(loosened(self._tolerance, tolerance))
+        accuracy = self._plan.accuracy(relaxed(self._tolerance, tolerance))
         radius = self._geometry.blob_radius
         return self._sum(loads, self._blobs, self._blobs, self._pairs, accuracy, radius)
 
@@ -101,8 +101,8 @@ class EwaldEngine:
         return motion
 
     def _real_space(self, targets: Floats, accuracy: tuning.Accuracy) -> RealSpace:
-        reach = accuracy.splitting(self._geometry.blob_radius, self.grid).reach
-        return RealSpace(self._positions, targets, self._geometry.period, reach, self._comm)
+        cutoff = accuracy.splitting(self._geometry.blob_radius, self.grid).cutoff
+        return RealSpace(self._positions, targets, self._geometry.period, cutoff, self._comm)
 
     def _wave_space(self) -> WaveSpace:
         assert self._wave is not None, "the positions have not been set"
@@ -133,10 +133,10 @@ class Transforms:
         return on_device() if self._comm.size == 1 else RootTransform(grid, on_device, self._comm)
 
 
-def loosened(own: float, wanted: float) -> float:
+def relaxed(own: float, wanted: float) -> float:
     """Give the tolerance of a product that may be looser than the engine's own.
 
-    It keeps the grid, and saves on the reach and the window. Going by whole decades bounds the
+    It keeps the grid, and saves on the cutoff and the window. Going by whole decades bounds the
     number of tables that are kept.
     """
     decades = math.floor(math.log10(min(wanted, 1) / own) + 1e-9)

@@ -11,7 +11,7 @@ from scipy.fft import next_fast_len
 
 from hpcartic._core.ewald import MAX_WIDTH
 from hpcartic.arrays import Floats, Indices
-from hpcartic.mobility.ewald.splitting import Splitting, blob_shapes
+from hpcartic.mobility.ewald.splitting import Splitting, form_factors
 from hpcartic.mobility.ewald.window import Window
 
 # Nodes for each half wavelength of the highest mode kept. The screen already damps the modes that
@@ -73,7 +73,7 @@ class Grid:
 
 
 class Modes:
-    """What multiplies the modes on some of a grid's lines, as cpp/ewald/modes.hpp lays it out."""
+    """The wave vectors and form factors on some of a grid's lines: see cpp/ewald/modes.hpp."""
 
     def __init__(self, grid: Grid, blob_radius: float, lines: slice) -> None:
         self._grid = grid
@@ -89,11 +89,11 @@ class Modes:
         self._lengths = np.hypot(
             grid.wavenumbers(0)[self._indices[0]], np.linalg.norm(self.across, axis=1)
         )
-        self.shapes = blob_shapes(self._lengths, blob_radius)
+        self.form_factors = form_factors(self._lengths, blob_radius)
         self._weights: dict[tuple[Splitting, Window], Floats] = {}
 
     def weights(self, splitting: Splitting, window: Window) -> Floats:
-        """Give screen / (volume k^2), with the window divided out twice, for unscaled transforms.
+        """Give the influence function H(k) / (volume k^2 W(k)^2), with W the window's transform.
 
         The mode k = 0 is dropped: a mean pressure gradient balances the net force.
         """

@@ -1,7 +1,7 @@
 """The division of unequal blobs into levels of size, each with a grid of its own.
 
-A grid cannot be much finer than the largest blob on it. So that a few giants do not force a coarse
-grid and a long reach on many dwarfs, each pair goes to the level of its larger blob.
+A grid cannot be much finer than the largest blob on it. So that a few large blobs do not force a
+coarse grid and a long cutoff on many small ones, each pair goes to the level of its larger blob.
 """
 
 import math
@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcartic.arrays import Floats
-from hpcartic.mobility.ewald import tuning
-from hpcartic.mobility.ewald.sample import Nearness, gather_sample
+from hpcartic.mobility.ewald.sample import ImageCount, gather_sample
+from hpcartic.mobility.ewald.tuning import Plan, SizeClass, plan_level
 from hpcartic.parallel.communicator import Communicator
 
 # What a further level costs beside its pairs and transforms, for each blob and in all.
@@ -24,7 +24,7 @@ class Level(NamedTuple):
 
     least: float
     largest: float
-    plan: tuning.Plan
+    plan: Plan
 
 
 def choose_levels(
@@ -42,37 +42,37 @@ def choose_levels(
         levels = _cheapest(period, tolerance, octaves, sample)
         table[: len(levels)] = [(*level[:2], *level.plan) for level in levels]
     rows = comm.stack(table)[0].tolist()
-    return [Level(row[0], row[1], tuning.Plan(*map(int, row[2:]))) for row in rows if row[2]]
+    return [Level(row[0], row[1], Plan(*map(int, row[2:]))) for row in rows if row[2]]
 
 
-def _octaves(radii: Floats, comm: Communicator) -> list[tuning.Crowd]:
+def _octaves(radii: Floats, comm: Communicator) -> list[SizeClass]:
     """Describe the blobs up to the largest radius, up to half of that, and so on."""
-    crowds: list[tuning.Crowd] = []
+    classes: list[SizeClass] = []
     bound = math.inf
     while (largest := float(comm.max(radii[radii <= bound].max(initial=-1.0)))) > 0:
         radii = radii[radii <= largest]
         count, length, cube = comm.sum([len(radii), radii.sum(), np.sum(radii**3)])
-        crowds.append(tuning.Crowd(int(count), length / count, 4 / 3 * math.pi * cube, largest))
+        classes.append(SizeClass(int(count), length / count, 4 / 3 * math.pi * cube, largest))
         bound = largest / 2
-    return crowds
+    return classes
 
 
 def _cheapest(
-    period: tuple[float, float, float], tolerance: float, crowds: list[tuning.Crowd], sample: Floats
+    period: tuple[float, float, float], tolerance: float, classes: list[SizeClass], sample: Floats
 ) -> list[Level]:
-    nearness = Nearness(sample, period)
+    images = ImageCount(sample, period)
 
     @cache
     def from_octave(first: int) -> tuple[float, list[Level]]:
-        crowd = crowds[first]
-        plan, seconds = tuning.plan_level(period, tolerance, crowd, 0, nearness)
-        options = [(seconds, [Level(-1.0, crowd.largest, plan)])]
-        overhead = _LEVEL_SECONDS + _BLOB_SECONDS * crowd.number
-        for rest in range(first + 1, len(crowds)) if seconds > 2 * overhead else ():
-            plan, own = tuning.plan_level(period, tolerance, crowd, crowds[rest].number, nearness)
+        blobs = classes[first]
+        plan, seconds = plan_level(period, tolerance, blobs, 0, images)
+        options = [(seconds, [Level(-1.0, blobs.largest, plan)])]
+        overhead = _LEVEL_SECONDS + _BLOB_SECONDS * blobs.number
+        for rest in range(first + 1, len(classes)) if seconds > 2 * overhead else ():
+            plan, own = plan_level(period, tolerance, blobs, classes[rest].number, images)
             if own + overhead < seconds:
                 below, levels = from_octave(rest)
-                level = Level(crowds[rest].largest, crowd.largest, plan)
+                level = Level(classes[rest].largest, blobs.largest, plan)
                 options.append((own + overhead + below, [level, *levels]))
         return min(options)
 

@@ -25,7 +25,7 @@ static double2 half_curl(const double* k, const double2* v, int c) {
 // spectrum. `line_of` gives the line at each place of a plane, or -1 outside the band.
 kernel void scale_modes(global const long* line_of, ulong lines, global const double* along,
                         global const double* across, global const double* weights,
-                        global const double* shapes, int with_torques, int point_targets,
+                        global const double* form_factors, int with_torques, int point_targets,
                         global double2* forces, global double2* torques) {
   const size_t i = get_global_id(1), length = get_global_size(1);
   const size_t mode = i * get_global_size(0) + get_global_id(0), size = length * get_global_size(0);
@@ -38,7 +38,8 @@ kernel void scale_modes(global const long* line_of, ulong lines, global const do
     return;
   }
   const size_t entry = min(i, length - i) * lines + j;
-  const double force_shape = shapes[entry], torque_shape = shapes[(length / 2 + 1) * lines + entry];
+  const double force_factor = form_factors[entry];
+  const double torque_factor = form_factors[(length / 2 + 1) * lines + entry];
 
   double k[3];
   double2 force[3], torque[3], u[3];
@@ -52,12 +53,12 @@ kernel void scale_modes(global const long* line_of, ulong lines, global const do
       (k[0] * force[0] + k[1] * force[1] + k[2] * force[2]) * (k2 > 0 ? 1 / k2 : 0);
   for (int c = 0; c < 3; ++c) {
     u[c] = weights[entry] *
-           (force_shape * (force[c] - k[c] * parallel) + torque_shape * half_curl(k, torque, c));
+           (force_factor * (force[c] - k[c] * parallel) + torque_factor * half_curl(k, torque, c));
   }
   for (int c = 0; c < 3; ++c) {
-    forces[c * size + mode] = (point_targets ? 1 : force_shape) * u[c];
+    forces[c * size + mode] = (point_targets ? 1 : force_factor) * u[c];
     if (with_torques) {
-      torques[c * size + mode] = (point_targets ? 1 : torque_shape) * half_curl(k, u, c);
+      torques[c * size + mode] = (point_targets ? 1 : torque_factor) * half_curl(k, u, c);
     }
   }
 }

@@ -1,4 +1,4 @@
-"""The short-range part of the Ewald sum: pairs within the reach, found by cell lists."""
+"""The real-space part of the Ewald sum: pairs within the cutoff, from cell lists."""
 
 import math
 
@@ -8,22 +8,22 @@ from hpcartic._core import ewald
 from hpcartic.arrays import Floats
 from hpcartic.mobility.ewald.splitting import (
     Splitting,
-    leftover_means,
-    smooth_series,
-    unequal_means,
     unequal_series,
+    unequal_zero_modes,
+    wave_series,
+    zero_modes,
 )
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.halo import plan_halo
 
 
 class RealSpace:
-    """The blobs within reach of this rank's targets. Every method is collective.
+    """The blobs within the cutoff of this rank's targets. Every method is collective.
 
     Args:
         blobs: This rank's blobs, wrapped.
         targets: This rank's targets, wrapped.
-        reach: That of the sharpest splitting that will be used.
+        cutoff: The largest that a product will use.
         radii: Those of the blobs and of the targets, for `add_unequal`.
     """
 
@@ -32,15 +32,15 @@ class RealSpace:
         blobs: Floats,
         targets: Floats,
         period: tuple[float, float, float],
-        reach: float,
+        cutoff: float,
         comm: Communicator,
         radii: tuple[Floats, Floats] | None = None,
     ) -> None:
         self._comm = comm
-        self._reach = reach
+        self._cutoff = cutoff
         self._volume = math.prod(period)
-        self._halo = plan_halo(blobs, reach, period, comm, targets)
-        self._neighbours = ewald.Neighbours(self._halo.extend(blobs), targets, period, reach)
+        self._halo = plan_halo(blobs, cutoff, period, comm, targets)
+        self._neighbours = ewald.Neighbours(self._halo.extend(blobs), targets, period, cutoff)
         self._radii = radii and (self._halo.extend(radii[0]), radii[1])
 
     def add(
@@ -48,10 +48,10 @@ class RealSpace:
     ) -> None:
         """Add this part's share to the motion of this rank's targets."""
         torques, points = loads.shape[1] == 6, target_radius == 0
-        series = smooth_series(splitting, target_radius, torques)
+        series = wave_series(splitting, target_radius, torques)
         near = self._halo.extend(loads)
-        self._neighbours.add(splitting.blob_radius, points, splitting.reach, series, near, motion)
-        means = np.repeat(leftover_means(splitting, target_radius, torques), 3)[: loads.shape[1]]
+        self._neighbours.add(splitting.blob_radius, points, splitting.cutoff, series, near, motion)
+        means = np.repeat(zero_modes(splitting, target_radius, torques), 3)[: loads.shape[1]]
         motion -= means / self._volume * self._comm.sum(np.einsum("ij->j", loads))
 
     def add_unequal(
@@ -62,8 +62,8 @@ class RealSpace:
         torques, (sources, targets) = loads.shape[1] == 6, self._radii
         series = unequal_series(splitting, largest, torques)
         near = self._halo.extend(loads)
-        self._neighbours.add(largest, False, splitting.reach, series, near, motion, *self._radii)
-        means = unequal_means(splitting, largest, torques) / self._volume
+        self._neighbours.add(largest, False, splitting.cutoff, series, near, motion, *self._radii)
+        means = unequal_zero_modes(splitting, largest, torques) / self._volume
         weights = np.stack([np.ones(len(loads)), sources[: len(loads)] ** 2 / 6])
         plain, faxen = self._comm.sum(weights @ loads)
         motion[:, :3] -= means[0] * plain[:3] + means[1] * faxen[:3]
@@ -72,4 +72,4 @@ class RealSpace:
 
     def work(self) -> Floats:
         """Give the number of sources that each target looks at."""
-        return self._neighbours.count(self._reach)
+        return self._neighbours.count(self._cutoff)

@@ -19,19 +19,19 @@ def gather_sample(positions: Floats, comm: Communicator) -> tuple[int, Floats]:
     return total, comm.gather(positions[rows[(rows >= 0) & (rows < len(positions))]])
 
 
-class Nearness:
-    """Estimates from a wrapped sample how many images of one blob lie within reach of another."""
+class ImageCount:
+    """The mean number of images of one blob within a cutoff of another, from a wrapped sample."""
 
     def __init__(self, sample: Floats, period: tuple[float, float, float]) -> None:
         self._period = np.array(period)
         self._distances = _sorted_distances(sample, self._period)
 
-    def __call__(self, reach: float) -> float:
+    def __call__(self, cutoff: float) -> float:
         # Two close pairs in the sample may be chance, and would stand for a great many.
-        close = max(int(np.searchsorted(self._distances, reach)) - 2, 0)
-        images = np.maximum(1.6 * reach / self._period, 1).prod()
-        evenly = 4 / 3 * math.pi * (reach / self._period).prod()
-        return float(max(evenly, close / max(len(self._distances), 1) * images))
+        close = max(int(np.searchsorted(self._distances, cutoff)) - 2, 0)
+        copies = np.maximum(1.6 * cutoff / self._period, 1).prod()
+        evenly = 4 / 3 * math.pi * (cutoff / self._period).prod()
+        return float(max(evenly, close / max(len(self._distances), 1) * copies))
 
 
 def _sorted_distances(points: Floats, period: Floats) -> Floats:

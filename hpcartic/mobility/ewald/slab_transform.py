@@ -58,8 +58,8 @@ class SlabTransform:
             modes.along,
             modes.across,
             modes.weights(splitting, window),
-            modes.shapes,
-            np.ones_like(modes.shapes) if points else modes.shapes,
+            modes.form_factors,
+            np.ones_like(modes.form_factors) if points else modes.form_factors,
             self._spectra[0],
             self._spectra[1] if torques else None,
         )
@@ -73,8 +73,8 @@ class SlabTransform:
             modes.along,
             modes.across,
             np.sqrt(modes.weights(splitting, window) / self._grid.size),
-            np.ones_like(modes.shapes),
-            modes.shapes,
+            np.ones_like(modes.form_factors),
+            modes.form_factors,
             noise,
             self._spectra[1] if torques else None,
         )
@@ -86,12 +86,11 @@ class SlabTransform:
         )
         staged = self._transpose.backward(spectrum)
         _, rows, columns = self._grid.shape
+        places = self._rows * (columns // 2 + 1) + self._columns
 
         def transform_planes(block: slice) -> None:
             modes = np.zeros((len(slab[block]), rows, columns // 2 + 1, 3), np.complex128)
-            _items(modes)[:, self._rows * (columns // 2 + 1) + self._columns] = _items(
-                staged[block]
-            )
+            _items(modes)[:, places] = _items(staged[block])
             kept = modes[:, :, : self._kept_columns]
             kept[:] = fft.ifft(kept, axis=1, norm="forward", overwrite_x=True)
             slab[block] = fft.irfft(modes, axis=2, norm="forward")

@@ -1,8 +1,8 @@
 """Noise with the covariance of a triply periodic mobility, from the two parts of its Ewald split.
 
 Both parts are positive semidefinite, so each can have noise of its own (Fiore et al., 2017). The
-smooth part is diagonal in Fourier space, where its root is exact. Only the short-range part needs
-Lanczos's method, whose iterations then do not grow with the box.
+wave-space part is diagonal in Fourier space, where its root is exact. Only the real-space part
+needs Lanczos's method, whose iterations then do not grow with the box.
 """
 
 import math
@@ -50,18 +50,18 @@ class SplitRoot:
     def __call__(self, positions: Floats, normal: WhiteNoise, width: int) -> PositiveSplit:
         """Split M at this rank's blobs, with white noise whose items are the planes of the grid."""
         points, comm = wrap(positions / self._radius, self._period), self._comm
-        pairs = RealSpace(points, points, self._period, self._splitting.reach, comm)
+        pairs = RealSpace(points, points, self._period, self._splitting.cutoff, comm)
         units = self._units[:width]
 
-        def short_range(loads: Floats, tolerance: float) -> Floats:
+        def real_space(loads: Floats, tolerance: float) -> Floats:
             motion = np.zeros(loads.shape)
             pairs.add(loads * units, self._splitting, 1.0, motion)
             return motion * units
 
         on_grid = SlabPoints(points, self._grid, self._window.width, comm)
-        return PositiveSplit(short_range, self._smooth_noise(on_grid, normal, width) * units)
+        return PositiveSplit(real_space, self._wave_noise(on_grid, normal, width) * units)
 
-    def _smooth_noise(self, points: SlabPoints, normal: WhiteNoise, width: int) -> Floats:
+    def _wave_noise(self, points: SlabPoints, normal: WhiteNoise, width: int) -> Floats:
         shape, comm, window = self._grid.shape, self._comm, self._window
         planes = np.arange(*even_cuts(shape[0], comm.size)[comm.rank : comm.rank + 2])
         slab = normal(planes, 3 * shape[1] * shape[2]).reshape(len(planes), *shape[1:], 3)

@@ -1,8 +1,8 @@
 """The Ewald engine for blobs of unequal radii.
 
-A blob's shape in wave space would need a grid for each radius. So the grid carries the smooth flow
-of points, and each blob applies its own Faxén term, 1 + (a^2 / 6) laplacian, through its window.
-That is all of the mobility between blobs that do not overlap, so the rest is still of short range.
+A blob's form factor would need a grid for each radius. So the grid carries the wave-space flow of
+points, and each blob applies its own Faxén term, 1 + (a^2 / 6) laplacian, through its window. That
+is all of the mobility between blobs that do not overlap, so the rest is still of short range.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ import numpy as np
 from hpcartic.arrays import Floats, Indices
 from hpcartic.mobility.engine import Geometry
 from hpcartic.mobility.ewald import tuning
-from hpcartic.mobility.ewald.engine import FLOW_MARGIN, Transforms, check_box, loosened, wrap
+from hpcartic.mobility.ewald.engine import FLOW_MARGIN, Transforms, check_box, relaxed, wrap
 from hpcartic.mobility.ewald.grid import Grid
 from hpcartic.mobility.ewald.levels import Level, choose_levels
 from hpcartic.mobility.ewald.real_space import RealSpace
@@ -82,15 +82,14 @@ class UnequalEwaldEngine:
     def apply(self, loads: Floats, tolerance: float) -> Floats:
         motion = np.zeros_like(loads)
         for each in self._sums:
-            each.add(loads, loosened(self._tolerance, tolerance), motion)
+            each.add(loads, relaxed(self._tolerance, tolerance), motion)
         return motion
 
     def flow(self, loads: Floats, targets: Floats, target_radius: float) -> Floats:
         check_box(self._period, target_radius)
         count, tolerance = len(targets), self._tolerance / FLOW_MARGIN
-        probes = _Blobs(
-            wrap(targets, self._period), np.full(count, target_radius), np.arange(count)
-        )
+        targets = wrap(targets, self._period)
+        probes = _Blobs(targets, np.full(count, target_radius), np.arange(count))
         positions = np.concatenate([self._blobs.positions, probes.positions])
         radii = np.concatenate([self._blobs.radii, probes.radii])
         levels = choose_levels(self._period, self._tolerance, positions, radii, self._comm)
@@ -112,10 +111,8 @@ class UnequalEwaldEngine:
         """Give each level's sums: to its own targets from all, and to smaller ones from its own."""
         comm, sums = self._comm, []
         for level in levels:
-            grid, accuracy = (
-                Grid.over(self._period, level.plan.planes),
-                level.plan.accuracy(tolerance),
-            )
+            grid = Grid.over(self._period, level.plan.planes)
+            accuracy = level.plan.accuracy(tolerance)
             if grid not in waves:
                 waves[grid] = WaveSpace(grid, self._transforms.make(grid, 0.0), comm)
             own, smaller, both = level[:2], (-1.0, level.least), (-1.0, level.largest)
@@ -139,10 +136,10 @@ class UnequalEwaldEngine:
             width = accuracy.window.width
             return SlabPoints(blobs.positions, wave.grid, width, self._comm, blobs.radii)
 
-        reach = accuracy.between_points(level.largest, wave.grid).reach
+        cutoff = accuracy.between_points(level.largest, wave.grid).cutoff
         radii = sources.radii, targets.radii
         pairs = RealSpace(
-            sources.positions, targets.positions, self._period, reach, self._comm, radii
+            sources.positions, targets.positions, self._period, cutoff, self._comm, radii
         )
         spread = on_grid(sources)
         met = spread if same else on_grid(targets)

@@ -1,4 +1,4 @@
-"""The smooth part of the Ewald sum: spread, transform, scale, transform back, interpolate."""
+"""The wave-space part of the Ewald sum: spread, transform, scale, transform back, interpolate."""
 
 from typing import Protocol
 
@@ -108,7 +108,7 @@ class WaveSpace:
         window: Window,
         points: bool,
     ) -> Floats:
-        """Give the smooth part of the motion of this rank's targets, blobs or points."""
+        """Give the wave-space part of the motion of this rank's targets, blobs or points."""
         loads = sources.send(loads)
         fields = loads.shape[1] // 3
         for field in range(fields):

@@ -1,4 +1,4 @@
-"""The Kaiser-Bessel window that carries loads to the grid and motion back from it."""
+"""The Kaiser-Bessel window for spreading to the grid, and for interpolation from it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from hpcartic.arrays import Floats
 
 # The window's parameter beta for each node of its width. Its transform then dies out between the
 # highest mode kept and that mode's first alias.
-_SHARPNESS_PER_NODE = 2.2
+_BETA_PER_NODE = 2.2
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,11 @@ class Window:
 
     def values(self, offsets: Floats) -> Floats:
         """Evaluate the window at offsets within half its width."""
-        return _kaiser_bessel(_SHARPNESS_PER_NODE * self.width, 2 * offsets / self.width)
+        return kaiser_bessel(_BETA_PER_NODE * self.width, np.square(2 * offsets / self.width))
 
     def transform(self, phases: Floats) -> Floats:
         """Give its Fourier transform at wavenumbers, in radians a spacing, of at most pi."""
-        beta = _SHARPNESS_PER_NODE * self.width
+        beta = _BETA_PER_NODE * self.width
         x2 = (phases * self.width / 2) ** 2
         root = np.sqrt(beta**2 - x2)
         # sinh(root) / I0(beta), with the large exponents cancelled before they are rounded
@@ -41,7 +41,7 @@ class Window:
 
     @cached_property
     def curvature(self) -> Floats:
-        """The like table for its second derivative.
+        """The weights of the window's second derivative, laid out as `table` is.
 
         That derivative itself is large where the window is cut off. So these are the weights whose
         transform fits -k^2 times the window's best, where the screen lets most through.
@@ -67,6 +67,7 @@ class Window:
         return table
 
 
-def _kaiser_bessel(beta: float, x: Floats) -> Floats:
-    root = np.sqrt(1 - x**2)
-    return np.asarray(i0e(beta * root) / i0e(beta) * np.exp(-beta * x**2 / (1 + root)))
+def kaiser_bessel(beta: float, x2: Floats) -> Floats:
+    """Give I0(beta sqrt(1 - x2)) / I0(beta), with no overflow."""
+    root = np.sqrt(1 - x2)
+    return np.asarray(i0e(beta * root) / i0e(beta) * np.exp(-beta * x2 / (1 + root)))

@@ -10,7 +10,7 @@ from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
 from hpcartic.mobility.engine import Geometry
 from hpcartic.mobility.fmm import tuning
-from hpcartic.mobility.fmm.domains import Domain, make_domain
+from hpcartic.mobility.fmm.local_tree import LocalTree, build_local_tree
 from hpcartic.mobility.fmm.product import Product
 from hpcartic.parallel.communicator import Communicator
 
@@ -19,10 +19,10 @@ _LEAST_PERIOD, _GREATEST_PERIOD = 0.1, 1e15
 
 
 class FmmEngine:
-    """Builds trees and lists once for each set of positions, and picks orders for each product."""
+    """Builds trees and interaction lists for each set of positions, and orders for each product."""
 
     name = "fmm"
-    _blobs: Domain
+    _blobs: LocalTree
     _product: Product
 
     def __init__(self, geometry: Geometry, tolerance: float, comm: Communicator) -> None:
@@ -42,7 +42,7 @@ class FmmEngine:
         if hasattr(self, "_product"):
             del self._product  # so that the old lists and the new never exist together
         radius = self._geometry.blob_radius if radii is None else radii
-        blobs = make_domain(
+        blobs = build_local_tree(
             positions, radius, self._geometry, self._leaf_size, self._comm, keep=True
         )
         self._blobs = blobs
@@ -60,9 +60,9 @@ class FmmEngine:
         target_count, blob_count = comm.sum([len(targets), len(loads)])
         leaf_size = math.ceil(self._leaf_size * min(1, (4 * target_count + 1) / (blob_count + 1)))
         radius = np.full(len(targets), target_radius) if self._geometry.unequal else target_radius
-        domain = make_domain(targets, radius, self._geometry, leaf_size, comm, keep=False)
-        product = Product(self._blobs, domain, self._settings(target_radius), self._geometry, comm)
-        return domain.from_tree(product.apply(self._blobs.to_tree(loads), self._tolerance))
+        local = build_local_tree(targets, radius, self._geometry, leaf_size, comm, keep=False)
+        product = Product(self._blobs, local, self._settings(target_radius), self._geometry, comm)
+        return local.from_tree(product.apply(self._blobs.to_tree(loads), self._tolerance))
 
     def work(self) -> Floats:
         return self._blobs.from_tree(self._product.work())
@@ -75,5 +75,5 @@ class FmmEngine:
             geometry.wall,
             geometry.period[:2],
             tolerance,
-            tuning.max_ratio(tolerance),
+            tuning.opening_angle(tolerance),
         )

@@ -1,7 +1,7 @@
-"""A rank's locally essential tree, and the traffic that fills it in each product.
+"""A rank's locally essential tree (LET), and the traffic that fills it in each product.
 
 A rank opens the trees of its neighbours alone, and gets their cells and ghosts straight from them.
-All else it sees as groups of ranks, the larger the farther away.
+All else it sees as groups of ranks: nodes of the global tree, the larger the farther away.
 """
 
 from collections.abc import Callable
@@ -11,21 +11,20 @@ from numpy.typing import DTypeLike
 
 from hpcartic._core import fmm as core
 from hpcartic.arrays import Bytes, Floats, Indices
-from hpcartic.mobility.fmm.domains import Domain
-from hpcartic.mobility.fmm.feeds import Feed, Tag, Wishes, wishes_for
-from hpcartic.mobility.fmm.groups import Groups
+from hpcartic.mobility.fmm.global_pass import GlobalPass
+from hpcartic.mobility.fmm.local_tree import COUNT, LocalTree
+from hpcartic.mobility.fmm.scatter import Requests, Scatter, Tag, make_requests
 from hpcartic.parallel.communicator import Communicator, shares_of
 from hpcartic.parallel.route import Route
 
-# A hub has up to 2^this parts. More make for fewer messages, but each of its ranks holds them all.
+# See cpp/fmm/global_tree.hpp. More levels make for fewer messages, but a rank holds 2^levels nodes.
 LEVELS_PER_TIER = 4
 
-_COUNT = -2  # the column of a shared cell that has its number of blobs
 _NO_BYTES = np.empty(0, np.uint8)
 
 
 class Exchange:
-    """The plan of a product between two domains, and its messages. All methods are collective.
+    """The plan of a product between two local trees, and its messages. All methods are collective.
 
     Attributes:
         ghosts: The positions of the other ranks' blobs that are summed directly.
@@ -33,11 +32,12 @@ class Exchange:
     """
 
     def __init__(
-        self, blobs: Domain, targets: Domain, settings: core.Settings, comm: Communicator
+        self, blobs: LocalTree, targets: LocalTree, settings: core.Settings, comm: Communicator
     ) -> None:
-        tree, outline = core.RankTree(blobs.roots, LEVELS_PER_TIER), targets.tree.outline()
-        neighbours, groups, holders, group_cells, joins = tree.view(comm.rank, outline, settings)
-        route, own_numbers, cells = _fetch_cells(blobs.tree, outline, neighbours, settings, comm)
+        tree, cover = core.GlobalTree(blobs.roots, LEVELS_PER_TIER), targets.tree.cover()
+        essential = tree.essential_tree(comm.rank, cover, settings)
+        neighbours, groups, senders, group_cells, joins = essential
+        route, own_numbers, cells = _fetch_cells(blobs.tree, cover, neighbours, settings, comm)
         counts = [share.stop - share.start for share in route.received.values()]
         all_counts = np.array(counts + [1] * len(groups), np.int64)
         all_cells = np.concatenate([cells[:, 1:], group_cells])
@@ -46,53 +46,48 @@ class Exchange:
         is_ghost = self.plan.ghost_cells()[: len(cells)]
         firsts, sizes = blobs.tree.cell_ranges()[own_numbers].T
         sizes = sizes * route.back(is_ghost)
-        self._shared_blobs = _join_ranges(firsts, sizes)
-        self._ghost_route = route.expanded(sizes, cells[:, _COUNT].astype(np.int64) * is_ghost)
+        self._sent_blobs = _join_ranges(firsts, sizes)
+        self._ghost_route = route.expanded(sizes, cells[:, COUNT].astype(np.int64) * is_ghost)
         self.ghosts = self.start_ghosts(blobs.tree.points())()
         self.ghost_radii = None if blobs.radii is None else self.start_ghosts(blobs.radii)()
 
-        places, demands = self.plan.find_demands()
-        wishes = wishes_for(np.concatenate([cells[:, 0].astype(np.int64), groups])[places], demands)
+        places, bounds = self.plan.remote_error_bounds()
+        numbers = np.concatenate([cells[:, 0].astype(np.int64), groups])
+        requests = make_requests(numbers[places], bounds)
 
-        def wishes_among(rows: slice, offset: int = 0) -> Wishes:
+        def requests_in(rows: slice, offset: int = 0) -> Requests:
             first, end = np.searchsorted(places, [rows.start + offset, rows.stop + offset])
-            return wishes[first:end]
+            return requests[first:end]
 
-        of_cells = {rank: wishes_among(rows) for rank, rows in route.received.items()}
-        of_groups = {
-            rank: wishes_among(rows, len(cells))
-            for rank, rows in shares_of(np.bincount(holders)).items()
-        }
-        self._cells = Feed(comm, self.plan, of_cells, route.sent, Tag.CELLS)
-        self._groups = Groups(tree, self.plan, of_groups, comm)
+        of_cells = {rank: requests_in(rows) for rank, rows in route.received.items()}
+        by_sender = shares_of(np.bincount(senders))
+        of_groups = {rank: requests_in(rows, len(cells)) for rank, rows in by_sender.items()}
+        self._cells = Scatter(comm, self.plan, of_cells, route.sent, Tag.CELLS)
+        self._global_pass = GlobalPass(tree, self.plan, of_groups, comm)
 
-    def start_ghosts(self, rows: Floats, precision: DTypeLike = float) -> Callable[[], Floats]:
-        """Given a row for each own blob, give a function that waits for those of the ghosts.
-
-        Args:
-            precision: That in which they travel.
-        """
-        leaving = rows.take(self._shared_blobs, axis=0).astype(precision, copy=False)
+    def start_ghosts(self, rows: Floats, sent_as: DTypeLike = float) -> Callable[[], Floats]:
+        """Given a row for each own blob, give a function that waits for those of the ghosts."""
+        leaving = rows.take(self._sent_blobs, axis=0).astype(sent_as, copy=False)
         arriving = self._ghost_route.start(leaving, Tag.GHOSTS)
         return lambda: arriving().astype(float, copy=False)
 
     def start_multipoles(self, velocity_error: float, spin_error: float) -> Callable[[], Bytes]:
-        """Once the plan has ascended, give a function that waits for what it needs to descend."""
+        """After the upward pass, give a function that waits for the packed remote multipoles."""
         cells = self._cells.start()
-        groups = self._groups.start(velocity_error, spin_error)
+        groups = self._global_pass.start(velocity_error, spin_error)
         return lambda: np.concatenate([_NO_BYTES, *cells().values(), *groups().values()])
 
 
 class NoExchange:
-    """The same on one rank."""
+    """An `Exchange` for one rank, which has nothing to send."""
 
-    def __init__(self, blobs: Domain, targets: Domain, settings: core.Settings) -> None:
+    def __init__(self, blobs: LocalTree, targets: LocalTree, settings: core.Settings) -> None:
         cells, joins = blobs.roots[:0], np.empty((0, 2), np.int64)
         self.plan = core.Plan(blobs.tree, targets.tree, cells, joins.ravel(), joins, settings)
         self.ghosts = np.empty((0, 3))
         self.ghost_radii = None if blobs.radii is None else np.empty(0)
 
-    def start_ghosts(self, rows: Floats, precision: DTypeLike = float) -> Callable[[], Floats]:
+    def start_ghosts(self, rows: Floats, sent_as: DTypeLike = float) -> Callable[[], Floats]:
         return lambda: rows[:0]
 
     def start_multipoles(self, velocity_error: float, spin_error: float) -> Callable[[], Bytes]:
@@ -100,25 +95,21 @@ class NoExchange:
 
 
 def _fetch_cells(
-    tree: core.Tree,
-    outline: Floats,
-    neighbours: Indices,
-    settings: core.Settings,
-    comm: Communicator,
+    tree: core.Tree, cover: Floats, neighbours: Indices, settings: core.Settings, comm: Communicator
 ) -> tuple[Route, Indices, Floats]:
-    """Show the neighbours the targets' outline, and get the tops of their trees. Collective.
+    """Send the neighbours the targets' cover, and get the tops of their trees. Collective.
 
     Returns:
-        The route of the cells; the numbers of those sent; and those that came, each after its own
-        number.
+        The cells' route, the numbers of those sent, and rows (number, cell) of those received.
     """
     asked = neighbours.tolist()
-    outlines = comm.start_trade(dict.fromkeys(asked, outline), comm.callers(asked))()
-    stacked = np.concatenate([_NO_BYTES, *outlines.values()]).view(np.float64)
-    cells, numbers, counts = tree.share(stacked.reshape(-1, *outline.shape), settings)
+    covers = comm.start_exchange(dict.fromkeys(asked, cover), comm.find_senders(asked))()
+    stacked = np.concatenate([_NO_BYTES, *covers.values()]).view(np.float64)
+    cells, numbers, counts = tree.essential_cells(stacked.reshape(-1, *cover.shape), settings)
     rows = np.column_stack([numbers, cells])
-    sent = dict(zip(outlines, shares_of(counts).values(), strict=True))
-    messages = comm.start_trade({rank: rows[own] for rank, own in sent.items()}, asked)().values()
+    sent = dict(zip(covers, shares_of(counts).values(), strict=True))
+    leaving = {rank: rows[own] for rank, own in sent.items()}
+    messages = comm.start_exchange(leaving, asked)().values()
     trees = [message.view(np.float64).reshape(-1, rows.shape[1]) for message in messages]
     received = dict(zip(asked, shares_of([len(each) for each in trees]).values(), strict=True))
     return Route(comm, sent, received), numbers, np.concatenate([rows[:0], *trees])

@@ -1,8 +1,8 @@
-"""Products between a domain of blobs and a domain of targets, to a given relative error.
+"""Products between a tree of blobs and a tree of targets, to a given relative error.
 
-The orders of the expansions follow from an error budget, which is the tolerance times the norm of
-the result. That norm is guessed from the near field and checked at the end. If the far field has
-cancelled much of the near field, the far field is summed again to the smaller budget.
+The orders of the expansions follow from an error budget, tolerance * |u|. The norm of the result u
+is guessed from the near field and checked at the end. If the far field has cancelled much of the
+near field, the far field is summed again to the smaller budget.
 """
 
 import math
@@ -13,15 +13,14 @@ import numpy as np
 from hpcartic._core import fmm as core
 from hpcartic.arrays import Floats
 from hpcartic.mobility.engine import Geometry
-from hpcartic.mobility.fmm.domains import Domain
 from hpcartic.mobility.fmm.exchange import Exchange, NoExchange
+from hpcartic.mobility.fmm.local_tree import LocalTree
 from hpcartic.mobility.rounding import WIDEST_SINGLE_RADII, squared_terms
 from hpcartic.parallel.communicator import Communicator
 
 # A guessed norm is good enough if the true one is at least this share of it.
 _LEAST_SHARE = 0.6
-# The caller's guess replaces the near field's if it is below the one share of that, but only down
-# to the other.
+# With g the near field's guess, the caller's norm counts if it is below 0.8 g, as max(norm, g / 4).
 _LEAST_CANCELLED, _MOST_CANCELLED = 0.8, 0.25
 # Each pass gains a factor of the tolerance at least, so only a result of zero uses them all.
 _MOST_REPEATS = 4
@@ -39,15 +38,15 @@ _SINGLE_REACH = 1e9
 
 
 class Product:
-    """The lists of pairs and the traffic between two domains. All methods are collective.
+    """The interaction lists and the traffic between two trees. All methods are collective.
 
     Loads and velocities are in the order of their trees.
     """
 
     def __init__(
         self,
-        blobs: Domain,
-        targets: Domain,
+        blobs: LocalTree,
+        targets: LocalTree,
         settings: core.Settings,
         geometry: Geometry,
         comm: Communicator,
@@ -68,29 +67,25 @@ class Product:
         self._fits_single = (
             self._on_blobs and reach < _SINGLE_REACH and largest <= WIDEST_SINGLE_RADII * least
         )
-        self._crowding = self._plan.crowding() / (8 * math.pi) ** 2
+        self._column_norms = self._plan.squared_column_norms() / (8 * math.pi) ** 2
 
     def work(self) -> Floats:
         """Give each target's share of the cost, in pair interactions. Not collective."""
         return self._plan.work()
 
     def apply(self, loads: Floats, tolerance: float, norm: float = math.inf) -> Floats:
-        """Give velocities, with spins if there are torques or separate targets.
-
-        Args:
-            norm: That which the caller expects of the velocities.
-        """
+        """Give u, with spins if there are torques or separate targets. `norm` is a guess of |u|."""
         single = self._fits_single and _NEAR_SHARE * tolerance > _SUM_ERROR
         ghost_loads_arrive = self._exchange.start_ghosts(loads, np.float32 if single else float)
         strengths = self._plan.strengths(loads)
         near = np.zeros((self._target_count, loads.shape[1] if self._on_blobs else 6))
-        self._plan.add_own_near(loads, single, near)
+        self._plan.p2p_own(loads, single, near)
         ghost_loads = ghost_loads_arrive()
 
         # Separate targets may have no near field, so their first pass is at the lowest orders.
         guess, rounding = np.full(2, math.inf), np.zeros(1)
         if self._on_blobs:
-            guess, rounding = self._judge_near(loads, near, single)
+            guess, rounding = self._measure_near(loads, near, single)
             if norm < _LEAST_CANCELLED * guess[0]:
                 guess *= max(norm / guess[0], _MOST_CANCELLED)
         add_far = self._start_far(loads, strengths, tolerance * guess)
@@ -101,7 +96,7 @@ class Product:
         if any(rounding > _NEAR_SHARE * tolerance * norms):
             velocities -= near
             near[:] = 0
-            self._plan.add_own_near(loads, False, near)
+            self._plan.p2p_own(loads, False, near)
             self._add_ghosts(self._exchange.start_ghosts(loads)(), False, near)
             velocities += near
         for _ in range(_MOST_REPEATS):
@@ -114,11 +109,11 @@ class Product:
 
     def _add_ghosts(self, loads: Floats, single: bool, near: Floats) -> None:
         ghosts, radii = self._exchange.ghosts, self._exchange.ghost_radii
-        self._plan.add_ghost_near(ghosts, loads, single, near, radii)
+        self._plan.p2p_ghosts(ghosts, loads, single, near, radii)
 
-    def _judge_near(self, loads: Floats, near: Floats, single: bool) -> tuple[Floats, Floats]:
+    def _measure_near(self, loads: Floats, near: Floats, single: bool) -> tuple[Floats, Floats]:
         """Give a near field's norms, and its errors in single precision, in one reduction."""
-        own_terms = squared_terms(self._crowding, loads, self._sizes) if single else 0.0
+        own_terms = squared_terms(self._column_norms, loads, self._sizes) if single else 0.0
         totals = self._comm.sum([own_terms, *_squares(near)])
         norms = _norms_of(totals[1:])
         return norms, single * np.maximum(_TERM_ERROR * math.sqrt(totals[0]), _SUM_ERROR * norms)
@@ -132,12 +127,12 @@ class Product:
         errors = 8 * math.pi * budget / math.sqrt(self._shares + _SPARE_SHARES)
         spin_error = errors[1] if len(errors) > 1 else math.inf
         self._plan.choose_orders(strengths, errors[0], spin_error)
-        self._plan.ascend(loads)
+        self._plan.upward_pass(loads)
         multipoles = self._exchange.start_multipoles(errors[0], spin_error)
 
         def add_to(near: Floats) -> Floats:
             velocities = near.copy()
-            self._plan.descend(multipoles(), velocities)
+            self._plan.downward_pass(multipoles(), velocities)
             return velocities
 
         return add_to

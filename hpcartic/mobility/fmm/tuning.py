@@ -10,8 +10,8 @@ def leaf_size(tolerance: float) -> int:
     return round(30 - 9 * math.log10(tolerance))
 
 
-def max_ratio(tolerance: float) -> float:
-    """Give the slowest convergence allowed, which the highest order must be able to make up for."""
+def opening_angle(tolerance: float) -> float:
+    """Give the acceptance criterion's theta. An error of theta^p must be small at the highest p."""
     if tolerance >= 1e-3:
         return 0.58  # orders stay low, so it is the near field that costs
     return min(0.47, math.pow(1e-6 * tolerance, 1 / 40))

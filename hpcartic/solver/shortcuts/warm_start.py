@@ -1,4 +1,4 @@
-"""A guess for the next solve, from the last few.
+"""The initial guess for the next solve, extrapolated from the last few.
 
 What is remembered is the disturbance (M - M~) lambda: the flow at each blob that the
 preconditioner's blocks do not see. Given that, the preconditioner finds the rest of the solution
@@ -22,7 +22,7 @@ LENGTH = 8
 # adding its last miss gains an order. Later misses are noise, which that would amplify.
 _SHORT = 4
 
-# A guess whose residual is this many right-hand sides, and rivals its own flow, is worse than none.
+# A guess with |r| > max(10 |b|, |M lambda| / 2) is worse than none.
 _REJECTED_RESIDUAL = 10.0
 
 
@@ -47,10 +47,10 @@ def guess(iteration: Iteration, history: History) -> Guess:
         return Guess(np.zeros_like(iteration.rhs))
     if not history:
         return Guess(system.precondition(iteration.rhs))
-    disturbance, miss = _predict(history, iteration.tolerance, system.solver.comm)
+    disturbance, fit_error = _predict(history, iteration.tolerance, system.solver.comm)
     rhs = iteration.rhs.copy()
-    system.unknowns.split(rhs)[0][:] -= np.einsum("tij,tj->ti", _turns(iteration), disturbance)
-    return Guess(system.precondition(rhs), True, miss)
+    system.unknowns.split(rhs)[0][:] -= np.einsum("tij,tj->ti", _rotations(iteration), disturbance)
+    return Guess(system.precondition(rhs), True, fit_error)
 
 
 def is_rejected(iteration: Iteration, estimate: Estimate) -> bool:
@@ -69,19 +69,19 @@ def remember(history: History, iteration: Iteration, solution: Floats) -> Histor
         return ()
     flow = system.operator.blob_flow(solution, iteration.rhs)
     flow -= system.preconditioner.own_flow(system.unknowns.split(solution)[0])
-    return (np.einsum("tji,tj->ti", _turns(iteration), flow), *history)[:LENGTH]
+    return (np.einsum("tji,tj->ti", _rotations(iteration), flow), *history)[:LENGTH]
 
 
-def _turns(iteration: Iteration) -> Floats:
+def _rotations(iteration: Iteration) -> Floats:
     system = iteration.system
     return system.configuration.rotations.take(system.unknowns.bodies, axis=0)
 
 
 def _predict(history: History, tolerance: float, comm: Communicator) -> tuple[Floats, float]:
-    """Continue a history by the linear recurrence that best gives its newest entry. Collective.
+    """Give sum_k w_k h_(k-1), where w minimises |h_0 - sum_k w_k h_k| over k >= 1. Collective.
 
-    Such a recurrence follows polynomial drift and the harmonics of a motor alike, and falls back
-    to damping when the history is noise.
+    This linear prediction follows polynomial drift and the harmonics of a motor alike, and falls
+    back to damping when the history is noise.
 
     Returns:
         The prediction, and the norm over all ranks by which the recurrence misses that entry.
@@ -90,12 +90,12 @@ def _predict(history: History, tolerance: float, comm: Communicator) -> tuple[Fl
     if length == 1:
         return history[0], 0.0
     samples = np.stack([entry.ravel() for entry in history]).T
-    # Least squares by a QR factorisation of each rank's rows, since the columns of a smooth
+    # Least squares by a tall-skinny QR (TSQR) over the ranks, since the columns of a smooth
     # history are too nearly parallel for the normal equations.
     triangle = np.zeros((length, length))
     if len(samples):
         triangle[: len(samples)] = np.linalg.qr(samples, mode="r")
-    rows = Team(comm, range(comm.size)).reduce(triangle, _join_triangles)
+    rows = Team(comm, range(comm.size)).reduce(triangle, _stacked_qr)
     weights = np.linalg.lstsq(rows[:, 1:], rows[:, 0], rcond=0.1 * tolerance)[0]
     prediction = samples[:, :-1] @ weights
     if length <= _SHORT:
@@ -103,5 +103,5 @@ def _predict(history: History, tolerance: float, comm: Communicator) -> tuple[Fl
     return prediction.reshape(-1, 3), float(np.linalg.norm(rows[:, 0] - rows[:, 1:] @ weights))
 
 
-def _join_triangles(first: Floats, second: Floats) -> Floats:
+def _stacked_qr(first: Floats, second: Floats) -> Floats:
     return np.ascontiguousarray(np.linalg.qr(np.vstack([first, second]), mode="r"))

@@ -69,7 +69,7 @@ class ThermalForcing:
         """Give a drag the noise that balances its dissipation."""
         layout = step.start.layout
         if drag.noise_of_flow is not None:
-            is_force = step.dynamics.solver.plan(layout).unknowns.gears == 0
+            is_force = step.dynamics.solver.plan(layout).unknowns.spin_scales == 0
             return replace(drag, rates=drag.rates + drag.noise_of_flow(self.thermal_flow[is_force]))
         amplitude = np.sqrt(2.0 * layout.fluid.kT / step.duration)
         assert drag.noise is not None, "every drag needs a stream of noise"

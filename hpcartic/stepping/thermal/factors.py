@@ -11,7 +11,7 @@ from hpcartic.model.assembly import Shape
 from hpcartic.model.configuration import Configuration
 from hpcartic.solver.block_plan import BlockPlan, Choice
 from hpcartic.solver.blocks import Batch, Packed
-from hpcartic.solver.unknowns import Unknowns, load_slots, softness
+from hpcartic.solver.unknowns import Unknowns, load_slots, spin_slip
 
 # Rounding in single precision moves the root, so below this tolerance it would show the ranks.
 _TIGHTEST_SINGLE = 1e-5
@@ -74,7 +74,7 @@ class FactorPlan:
 
     def _factor(self, batch: Batch, choice: Choice, configuration: Configuration) -> _Factored:
         fluid, shapes = configuration.layout.fluid, batch.shapes
-        loads = load_slots(shapes), softness(shapes)
+        loads = load_slots(shapes), spin_slip(shapes)
         radii = batch.radii(configuration.layout)
         if choice.fresh:
             single = choice.single and self._may_be_single

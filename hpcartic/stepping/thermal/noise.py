@@ -40,4 +40,4 @@ class Noise:
         if unknowns.triple_count == len(ids):
             return self.normal(purpose, ids, 3)
         both = self.normal(purpose, ids, 6).reshape(-1, 3)
-        return both.take(2 * unknowns.blobs + np.not_equal(unknowns.gears, 0), axis=0)
+        return both.take(2 * unknowns.blobs + np.not_equal(unknowns.spin_scales, 0), axis=0)

@@ -16,9 +16,9 @@ def planes_for(positions, side, tolerance=1e-6):
     return tuning.choose_plan(geometry, tolerance, positions - side / 2, Communicator()).planes
 
 
-@pytest.mark.parametrize("sharpness", [9, 20, 38])
-def test_both_parts_of_the_split_are_positive(sharpness):
-    screen = Splitting(1.0, 2.0, sharpness).screen(np.linspace(0, 3, 3001))
+@pytest.mark.parametrize("screen_shape", [9, 20, 38])
+def test_both_parts_of_the_split_are_positive(screen_shape):
+    screen = Splitting(1.0, 2.0, screen_shape).screen(np.linspace(0, 3, 3001))
     assert screen.min() == 0
     assert screen.max() == pytest.approx(1, abs=1e-15)
 

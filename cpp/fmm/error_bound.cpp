@@ -1,4 +1,4 @@
-#include "fmm/demand.hpp"
+#include "fmm/error_bound.hpp"
 
 namespace hpcartic::fmm {
 namespace {
@@ -9,7 +9,7 @@ constexpr float kLeftBy32Bits = -14.5, kLeftBy16Bits = -8, kLeftBy8Bits = -2.5;
 
 }  // namespace
 
-void Demand::include(const PairError& pair) {
+void ErrorBound::include(const PairError& pair) {
   const Rounding rounding = rounding_errors(pair);
   for (int i = 0; i < std::ssize(truncation_); ++i) {
     const float error = pair.source.at(kLeastOrder + i);
@@ -19,7 +19,7 @@ void Demand::include(const PairError& pair) {
   spin_length_ = std::min(spin_length_, pair.spin_length);
 }
 
-void Demand::include(const Demand& other) {
+void ErrorBound::include(const ErrorBound& other) {
   for (int i = 0; i < std::ssize(truncation_); ++i) {
     truncation_[i] = std::max(truncation_[i], other.truncation_[i]);
   }
@@ -28,9 +28,9 @@ void Demand::include(const Demand& other) {
 }
 
 // Wherever the whole needs more than an order, the part needs at least what the next one gives it.
-Demand Demand::of_part(double radius, double part_radius, double times) const {
+ErrorBound ErrorBound::of_part(double radius, double part_radius, double times) const {
   const float gain = finite_log(times);
-  Demand part;
+  ErrorBound part;
   int filled = 0;
   for (int i = 0; i < std::ssize(truncation_) && truncation_[i] > -kInfinity; ++i) {
     const int order = order_of_part(kLeastOrder + i + 1, radius, part_radius);
@@ -41,7 +41,7 @@ Demand Demand::of_part(double radius, double part_radius, double times) const {
   return part;
 }
 
-Accuracy Demand::accuracy(double strength, Allowance allowance) const {
+Encoding ErrorBound::encoding(double strength, Allowance allowance) const {
   const float allowed = allowance.at(spin_length_) - finite_log(strength);
   const auto first_degree_below = [&](float error) {
     const auto found = std::ranges::find_if(truncation_, [=](float e) { return e < error; });

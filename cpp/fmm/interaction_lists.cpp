@@ -1,4 +1,4 @@
-#include "fmm/pairs.hpp"
+#include "fmm/interaction_lists.hpp"
 
 #include <optional>
 #include <stdexcept>
@@ -17,13 +17,14 @@ struct Pending {
   bool image;  // whether that of its image is too, which is never the harder of the two
 };
 
-// Settles what it can of one target cell's pending sources, and leaves the rest to its children.
-class Sorter {
+// The dual tree traversal at one target cell: it accepts or opens the pending sources, and leaves
+// the rest to the cell's children.
+class Traversal {
  public:
-  Sorter(const Sources& sources, const Settings& settings)
+  Traversal(const Sources& sources, const Settings& settings)
       : sources_(sources), settings_(settings) {}
 
-  void sort(const Cell& target, const std::vector<Pending>& pending) {
+  void run(const Cell& target, const std::vector<Pending>& pending) {
     target_ = &target;
     far.clear();
     near.clear();
@@ -36,16 +37,18 @@ class Sorter {
   std::vector<Pending> left;
 
  private:
-  std::optional<Separation> apart(const Pending& item, bool image) const {
+  // The multipole acceptance criterion: ratio <= opening angle, and no two blobs overlap.
+  std::optional<Separation> well_separated(const Pending& item, bool image) const {
     const Extent &source = sources_.all[item.source].extent, &target = target_->extent;
     const Vec3 offset =
         target.centre - ((image ? mirrored(source.centre) : source.centre) + item.shift);
     // A quick refusal: one of the ratios would be too large even if the other cell were a point.
     const double least = std::max(source.radius + target.radius,
-                                  std::max(source.radius, target.radius) / settings_.max_ratio);
+                                  std::max(source.radius, target.radius) / settings_.opening_angle);
     if (square(offset) <= least * least) return {};
     const Separation s = separation(source, target, offset);
-    if (s.ratio() > settings_.max_ratio || (!image && s.gap < contact(source, target))) return {};
+    if (s.ratio() > settings_.opening_angle || (!image && s.gap < contact(source, target)))
+      return {};
     return s;
   }
 
@@ -60,11 +63,11 @@ class Sorter {
                       -std::log(static_cast<float>(s.target_ratio)), settings_.tolerance);
   }
 
-  // Between two leaves, expansions are used only where they are the cheaper way.
-  void settle_leaves(const Pending& item, int source_count) {
+  // Between two leaves, M2L is used only where it is cheaper than P2P.
+  void visit_leaves(const Pending& item, int source_count) {
     const double pairs = static_cast<double>(source_count) * target_->count;
-    const auto real = apart(item, false);
-    const auto image = item.image ? apart(item, true) : std::nullopt;
+    const auto real = well_separated(item, false);
+    const auto image = item.image ? well_separated(item, true) : std::nullopt;
     const double direct_cost = pairs * blob_pair_cost(false);
     const bool real_is_far = real && cost(*real) < direct_cost;
     const double real_cost = real_is_far ? cost(*real) : direct_cost;
@@ -80,15 +83,15 @@ class Sorter {
 
   void visit(Pending item) {
     const Source& source = sources_.all[item.source];
-    if (source.kind == Source::leaf && target_->is_leaf()) return settle_leaves(item, source.count);
+    if (source.kind == Source::leaf && target_->is_leaf()) return visit_leaves(item, source.count);
     if (item.image) {
-      if (const auto image = apart(item, true)) {
+      if (const auto image = well_separated(item, true)) {
         add_far(item, true, *image);
         item.image = false;
       }
     }
     if (!item.image) {
-      if (const auto real = apart(item, false)) return add_far(item, false, *real);
+      if (const auto real = well_separated(item, false)) return add_far(item, false, *real);
     }
     const bool larger = source.extent.radius >= target_->extent.radius;
     if (source.part_count == 0 || !(larger || target_->is_leaf())) return left.push_back(item);
@@ -105,8 +108,9 @@ class Sorter {
 
 }  // namespace
 
-Pairs find_pairs(const Sources& sources, const Tree& targets, const Settings& settings) {
-  Pairs pairs;
+InteractionLists traverse_dual_tree(const Sources& sources, const Tree& targets,
+                                    const Settings& settings) {
+  InteractionLists pairs;
   pairs.far.resize(targets.cells.size());
   pairs.near.resize(targets.cells.size());
   std::vector<std::vector<Pending>> inherited(1);
@@ -121,16 +125,16 @@ Pairs find_pairs(const Sources& sources, const Tree& targets, const Settings& se
     std::vector<std::vector<Pending>> left(end - first);
 #pragma omp parallel if (end - first >= 16)
     {
-      Sorter sorter(sources, settings);
+      Traversal traversal(sources, settings);
 #pragma omp for schedule(dynamic, 8)
       for (int c = first; c < end; ++c) {
         error.guard([&] {
           const Cell& cell = targets.cells[c];
-          sorter.sort(cell, inherited[cell.parent - first_parent]);
-          pairs.far[c] = sorter.far;
-          pairs.near[c] = sorter.near;
-          left[c - first] = sorter.left;
-          if (cell.is_leaf() && !sorter.left.empty()) {
+          traversal.run(cell, inherited[cell.parent - first_parent]);
+          pairs.far[c] = traversal.far;
+          pairs.near[c] = traversal.near;
+          left[c - first] = traversal.left;
+          if (cell.is_leaf() && !traversal.left.empty()) {
             throw std::logic_error("a closed cell of another rank is too near to a target");
           }
         });

@@ -1,4 +1,4 @@
-"""Each rank's points as a tree, in a part of space that it has more or less to itself."""
+"""The local trees: each rank's points, in a part of space that it has more or less to itself."""
 
 import math
 from dataclasses import dataclass
@@ -14,31 +14,31 @@ from hpcartic.parallel.bisection import bisect
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.route import Route
 
-# Ranks keep their blobs while, for each, fewer than this many of other ranks lie among them.
-_MOST_INTRUDERS = 0.5
+# Ranks keep their blobs while the other ranks' blobs that lie among them are below this share.
+_MOST_INSIDE = 0.5
 # Nor may a rank's box meet those of more ranks than this, which would all be its neighbours.
 _MOST_OVERLAPS = 64
 _GREATEST_REACH = 1e15
 # Gaps among a rank's points are looked for among this many slices of a period.
 _SLICES = 64
-_COUNT = -2  # the column of a root that has its number of points
+COUNT = -2  # the column of a root or a remote cell that has its number of points
 
 
 @dataclass(frozen=True)
-class Domain:
-    """A tree of points, and the way to it from the points that the caller gave this rank.
+class LocalTree:
+    """One rank's tree of points, and the permutation to it from the caller's order.
 
     Attributes:
         roots: The root cell of each rank's tree, which begins with its box's centre and half-sides.
-        order: For each point of the tree, its row among the rank's own, or among those dealt to it.
-        deal: If the points were dealt anew, the order in which they leave and their route.
+        order: For each point of the tree, its row among the rank's own, or among those sent to it.
+        repartition: If the points changed ranks, the order in which they left and their route.
         radii: Those of the tree's points, if the blobs are unequal.
     """
 
     tree: core.Tree
     roots: Floats
     order: Indices
-    deal: tuple[Indices, Route] | None
+    repartition: tuple[Indices, Route] | None
     radii: Floats | None
 
     @cached_property
@@ -47,28 +47,28 @@ class Domain:
 
     def to_tree(self, rows: Floats) -> Floats:
         """Bring a row for each of the caller's points into the tree's order. Collective."""
-        if self.deal is not None:
-            leaving, route = self.deal
+        if self.repartition is not None:
+            leaving, route = self.repartition
             rows = route.forward(rows.take(leaving, axis=0))
         return rows.take(self.order, axis=0)
 
     def from_tree(self, rows: Floats) -> Floats:
         """Undo `to_tree`. Collective."""
         rows = rows.take(self._places, axis=0)
-        if self.deal is not None:
-            leaving, route = self.deal
+        if self.repartition is not None:
+            leaving, route = self.repartition
             rows = unsort(route.back(rows), leaving)
         return rows
 
 
-def make_domain(
+def build_local_tree(
     points: Floats,
     radius: float | Floats,
     geometry: Geometry,
     leaf_size: int,
     comm: Communicator,
     keep: bool,
-) -> Domain:
+) -> LocalTree:
     """Wrap the points into the box, and sort them into a tree on each rank. Collective.
 
     Args:
@@ -82,23 +82,23 @@ def make_domain(
 
     common, radii = (0.0, radius) if isinstance(radius, np.ndarray) else (radius, None)
 
-    def build(points: Floats, deal: tuple[Indices, Route] | None) -> Domain:
-        def dealt(rows: Floats) -> Floats:
-            return rows if deal is None else deal[1].forward(rows[deal[0]])
+    def build(points: Floats, repartition: tuple[Indices, Route] | None) -> LocalTree:
+        def moved(rows: Floats) -> Floats:
+            return rows if repartition is None else repartition[1].forward(rows[repartition[0]])
 
-        sizes = None if radii is None else dealt(radii)
+        sizes = None if radii is None else moved(radii)
         least_radius = geometry.blob_radius / 2
-        tree = core.Tree(dealt(points), leaf_size, leaf_radius, least_radius, common, sizes)
+        tree = core.Tree(moved(points), leaf_size, leaf_radius, least_radius, common, sizes)
         order = tree.order()
         roots = comm.stack(tree.root()[0])
-        return Domain(tree, roots, order, deal, None if sizes is None else sizes[order])
+        return LocalTree(tree, roots, order, repartition, None if sizes is None else sizes[order])
 
     if comm.size == 1:
         return build(points, None)
     if keep:
-        domain = build(_rejoin(points, geometry), None)
-        if not _are_mixed(domain, comm):
-            return domain
+        local = build(_rejoin(points, geometry), None)
+        if not _are_mixed(local, comm):
+            return local
     owners = bisect(points, np.ones(len(points)), comm)
     leaving = np.argsort(owners, kind="stable")
     route = Route.agree(comm, np.bincount(owners, minlength=comm.size))
@@ -135,14 +135,14 @@ def _rejoin(points: Floats, geometry: Geometry) -> Floats:
     return joined
 
 
-def _are_mixed(domain: Domain, comm: Communicator) -> bool:
+def _are_mixed(local: LocalTree, comm: Communicator) -> bool:
     """Tell whether the ranks' points lie among each other too much. Collective."""
-    centres, halves, counts = domain.roots[:, :3], domain.roots[:, 3:6], domain.roots[:, _COUNT]
+    centres, halves, counts = local.roots[:, :3], local.roots[:, 3:6], local.roots[:, COUNT]
     meets = (np.abs(centres - centres[comm.rank]) <= halves + halves[comm.rank]).all(axis=1)
     meets &= counts * counts[comm.rank] > 0
     meets[comm.rank] = False
     if comm.size > _MOST_OVERLAPS and comm.any(meets.sum() > _MOST_OVERLAPS):
         return True
-    outlines = np.tile(domain.tree.outline(), (meets.sum(), 1, 1))
-    intruders = domain.tree.count_intruders(comm.exchange(outlines, meets, meets))
-    return bool(comm.sum(intruders) > _MOST_INTRUDERS * counts.sum())
+    covers = np.tile(local.tree.cover(), (meets.sum(), 1, 1))
+    inside = local.tree.count_remote_inside(comm.exchange(covers, meets, meets))
+    return bool(comm.sum(inside) > _MOST_INSIDE * counts.sum())

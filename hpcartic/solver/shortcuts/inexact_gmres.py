@@ -1,8 +1,8 @@
 """Inexact GMRES (Bouras and Fraysse; Simoncini and Szyld): later products are less accurate.
 
-A Krylov vector's weight in the solution is about the residual at its birth, so its product may be
-that much less accurate. By the same argument GMRES's own estimate of the residual can stand,
-without a product to check it.
+Krylov vector k enters x with a weight of about |r_(k-1)|, so its product's tolerance is relaxed to
+min(0.25 tolerance S / |r_(k-1)|, 0.05). The gap between GMRES's own residual and the true one then
+stays within the tolerance, and needs no product to check it.
 """
 
 from dataclasses import replace
@@ -19,8 +19,8 @@ _LOOSEST_PRODUCT = 0.05
 _TRUSTED_TOLERANCE = 1e-10
 
 
-def improve(iteration: Iteration, estimate: Estimate, rough: BlobMobility | None) -> Estimate:
-    """Do as `plain.improve`. Products that are loose enough go to the rough engine, if any."""
+def improve(iteration: Iteration, estimate: Estimate, inner: BlobMobility | None) -> Estimate:
+    """Do as `plain.improve`. Products that are loose enough go to the `inner` engine, if any."""
     allowed, start = iteration.tolerance * estimate.scale, len(iteration.residuals)
 
     def multiply(vector: Floats) -> Floats:
@@ -29,7 +29,7 @@ def improve(iteration: Iteration, estimate: Estimate, rough: BlobMobility | None
         if done >= RESTART or norm <= GMRES_SHARE * allowed:  # this is no Krylov vector, but x
             return iteration.multiply(vector)
         tolerance = min(_PRODUCT_SHARE * allowed / norm, _LOOSEST_PRODUCT)
-        engine = rough if rough is not None and tolerance >= rough.tolerance else None
+        engine = inner if inner is not None and tolerance >= inner.tolerance else None
         return iteration.multiply(vector, tolerance, engine)
 
     vector = estimate.vector + iteration.gmres(multiply, estimate)
@@ -48,7 +48,7 @@ def _trusted(iteration: Iteration, vector: Floats, scale: float) -> Estimate | N
     if system.near_field is not None:  # which is solved loosely
         return None
     flow = system.operator.blob_flow(vector, iteration.rhs)
-    local = iteration.judge(vector, flow, iteration.rhs - system.image(vector, flow))
+    local = iteration.measure(vector, flow, iteration.rhs - system.image(vector, flow))
     if local.residual_norm > 1e-3 * iteration.tolerance * scale or local.scale < 0.5 * scale:
         return None
     return replace(local, residual=None, residual_norm=iteration.residuals[-1], scale=scale)

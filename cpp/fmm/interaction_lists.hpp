@@ -1,4 +1,4 @@
-// Which sources act on each cell of targets through an expansion, and which blob by blob.
+// The interaction lists: for each cell of targets, its M2L (far) and P2P (near) sources.
 #pragma once
 
 #include <vector>
@@ -27,11 +27,12 @@ struct NearPair {
 };
 
 // By target cell. Together they count each source blob, image and periodic copy once.
-struct Pairs {
+struct InteractionLists {
   std::vector<std::vector<FarPair>> far;
   std::vector<std::vector<NearPair>> near;
 };
 
-Pairs find_pairs(const Sources& sources, const Tree& targets, const Settings& settings);
+InteractionLists traverse_dual_tree(const Sources& sources, const Tree& targets,
+                                    const Settings& settings);
 
 }  // namespace hpcartic::fmm
