@@ -15,7 +15,7 @@ from hpcartic._core import kinematics
 from hpcartic._core import solver as core
 from hpcartic.arrays import Floats, Indices, Selection
 from hpcartic.model.assembly import Shape
-from hpcartic.model.configuration import Layout
+from hpcartic.model.configuration import Configuration, Layout
 from hpcartic.solver.links import Beads
 from hpcartic.solver.operator import Operator
 from hpcartic.solver.unknowns import Unknowns, load_slots, spin_slip
@@ -47,22 +47,30 @@ class Batch:
         """Each block's rows in a table of triples."""
         return Selection(self.triples)
 
-    def positions(self, operator: Operator) -> Floats:
-        """Give the blobs' positions in the fluid's blob radius, (blocks, blobs, 3)."""
-        radius = operator.unknowns.layout.fluid.blob_radius
-        return operator.configuration.blob_positions.take(self.blobs, axis=0) / radius
-
     def radii(self, layout: Layout) -> Floats | None:
-        """Give the radii of one block's blobs in that unit, or None if they are all 1."""
+        """Give the radii of one block's blobs in the fluid's, or None if they are all 1."""
         if layout.unequal_radii is None:
             return None
         radii: Floats = layout.unequal_radii[self.blobs[0]] / layout.fluid.blob_radius
         return radii if np.any(radii != 1) else None
 
-    def beads(self, operator: Operator) -> Beads:
-        """Give all that the mobility of the blobs depends on."""
-        layout = operator.unknowns.layout
-        return Beads(self.positions(operator), layout.domain.green.kernel, self.radii(layout))
+    def beads(self, configuration: Configuration) -> Beads:
+        """Give all that the mobility of the blobs depends on, in that unit."""
+        layout = configuration.layout
+        positions = configuration.blob_positions.take(self.blobs, axis=0) / layout.fluid.blob_radius
+        return Beads(positions, layout.domain.green.kernel, self.radii(layout))
+
+    def factors(self, configuration: Configuration, single: bool) -> Packed:
+        """Factor each block of M. Single precision halves the cost."""
+        positions, kernel, radii = self.beads(configuration)
+        factor = core.factor_blocks_single if single else core.factor_blocks_double
+        return factor(positions, load_slots(self.shapes), spin_slip(self.shapes), kernel, radii)
+
+    def factor_at_rest(self, layout: Layout) -> Packed:
+        """Factor the block of its one shape, in free space and in the body's frame."""
+        positions = self.shapes[0].blobs[None] / layout.fluid.blob_radius
+        loads = load_slots(self.shapes), spin_slip(self.shapes)
+        return core.factor_blocks_double(positions, *loads, False, self.radii(layout))
 
 
 class Blocks(Protocol):
@@ -105,7 +113,10 @@ class BeadBlocks(Blocks):
     """
 
     def __init__(self, batch: Batch, operator: Operator, drag: Floats | None) -> None:
-        self._blob_mobility, self._drag = core.bead_mobilities(*batch.beads(operator)), drag
+        self._blob_mobility, self._drag = (
+            core.bead_mobilities(*batch.beads(operator.configuration)),
+            drag,
+        )
 
     @cached_property
     def mobility(self) -> Floats:
@@ -136,7 +147,7 @@ class SummedBeadBlocks(Blocks):
     """Blocks of many beads and no drag, whose pairs are summed faster than N is read."""
 
     def __init__(self, batch: Batch, operator: Operator) -> None:
-        self.beads = batch.beads(operator)
+        self.beads = batch.beads(operator.configuration)
 
     @property
     def mobility(self) -> Floats:
@@ -218,31 +229,23 @@ class RigidBlocks(Blocks):
 def fresh_blocks(
     batch: Batch, operator: Operator, drag: Floats | None, single: bool
 ) -> RigidBlocks:
-    """Factor a batch at its present positions. Single precision halves the cost."""
-    unknowns, shapes, (count, bodies) = operator.unknowns, batch.shapes, batch.bodies.shape
+    """Factor a batch at its present positions."""
+    unknowns, (count, bodies) = operator.unknowns, batch.bodies.shape
     owners = unknowns.bodies[batch.triples[0]] - batch.bodies[0, 0]
     modes = np.zeros((count, bodies, 6, len(owners), 3))
     arms = operator.arms.take(batch.triples, axis=0)
     entries = _rigid_entries(arms, unknowns.spin_scales[batch.triples[0]])
     modes[:, owners, :, np.arange(len(owners))] = entries.transpose(1, 0, 3, 2)
-    factor = core.factor_blocks_single if single else core.factor_blocks_double
-    layout, loads = unknowns.layout, (load_slots(shapes), spin_slip(shapes))
-    positions, radii = batch.positions(operator), batch.radii(layout)
-    factors = factor(positions, *loads, layout.domain.green.kernel, radii)
+    factors = batch.factors(operator.configuration, single)
     return RigidBlocks(factors, modes.reshape(count, 6 * bodies, -1), drag)
 
 
 def block_at_rest(batch: Batch, unknowns: Unknowns) -> RigidBlocks:
     """Factor the one shape of a batch, in free space and in its own frame."""
-    layout, shapes, slots = unknowns.layout, batch.shapes, load_slots(batch.shapes)
-    points = shapes[0].blobs
-    arms = points[slots // 2] / layout.scales[batch.bodies[0, 0], 3:]
-    positions = points[None] / layout.fluid.blob_radius
-    return RigidBlocks(
-        core.factor_blocks_double(positions, slots, spin_slip(shapes), False, batch.radii(layout)),
-        _rigid_entries(arms, unknowns.spin_scales[batch.triples[0]]).reshape(-1, 6).T[None],
-        None,
-    )
+    points = batch.shapes[0].blobs[load_slots(batch.shapes) // 2]
+    arms = points / unknowns.layout.scales[batch.bodies[0, 0], 3:]
+    modes = _rigid_entries(arms, unknowns.spin_scales[batch.triples[0]]).reshape(-1, 6).T[None]
+    return RigidBlocks(batch.factor_at_rest(unknowns.layout), modes, None)
 
 
 class TurnedBlocks(Blocks):

@@ -11,7 +11,7 @@ from hpcartic.model.assembly import Shape
 from hpcartic.model.configuration import Configuration
 from hpcartic.solver.block_plan import BlockPlan, Choice
 from hpcartic.solver.blocks import Batch, Packed
-from hpcartic.solver.unknowns import Unknowns, load_slots, spin_slip
+from hpcartic.solver.unknowns import Unknowns
 
 # Rounding in single precision moves the root, so below this tolerance it would show the ranks.
 _TIGHTEST_SINGLE = 1e-5
@@ -73,18 +73,11 @@ class FactorPlan:
         )
 
     def _factor(self, batch: Batch, choice: Choice, configuration: Configuration) -> _Factored:
-        fluid, shapes = configuration.layout.fluid, batch.shapes
-        loads = load_slots(shapes), spin_slip(shapes)
-        radii = batch.radii(configuration.layout)
         if choice.fresh:
             single = choice.single and self._may_be_single
-            factor = core.factor_blocks_single if single else core.factor_blocks_double
-            positions = configuration.blob_positions.take(batch.blobs, axis=0) / fluid.blob_radius
-            green = configuration.layout.domain.green
-            return _Factored(batch.triples, factor(positions, *loads, green.kernel, radii))
-        (shape,) = shapes
+            return _Factored(batch.triples, batch.factors(configuration, single))
+        (shape,) = batch.shapes
         if shape not in self._at_rest:
-            positions = shape.blobs[None] / fluid.blob_radius
-            self._at_rest[shape] = core.factor_blocks_double(positions, *loads, False, radii)
+            self._at_rest[shape] = batch.factor_at_rest(configuration.layout)
         rotations = configuration.rotations[batch.bodies[:, 0]]
         return _Factored(batch.triples, self._at_rest[shape], rotations)
