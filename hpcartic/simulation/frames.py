@@ -2,14 +2,18 @@
 
 import numpy as np
 
+from hpcartic.arrays import Floats
 from hpcartic.base.messages import warn
 from hpcartic.errors import InputError
 from hpcartic.model.bulk_stress import PREFIX
 from hpcartic.model.configuration import Group
+from hpcartic.model.moments import deviatoric
 from hpcartic.parallel.partition import Columns
 from hpcartic.simulation.problem import Problem
 from hpcartic.solver.solution import Solution
 from hpcartic.solver.stress import stress_shares
+
+_NEGLIGIBLE = 0.03  # of the stress
 
 
 def usual_columns(solution: Solution) -> list[Columns]:
@@ -58,29 +62,42 @@ def stress_columns(solution: Solution, problem: Problem) -> list[Columns]:
             "the stress is not known for the forces of user_defined_functions.py, which do not say "
             "between which pairs they act; write them as interactions.potential"
         )
-    if solution.configuration.layout.comm.is_root:
-        _warn_of_missing_stress(problem, solution.configuration.time)
     shares = stress_shares(solution, problem.interactions.named())
+    comm = solution.configuration.layout.comm
+    total = comm.sum(np.sum([each["total"].sum(axis=0) for each in shares], axis=0))
+    if comm.is_root:
+        _warn_of_missing_stress(problem, solution.configuration.time, total)
     return [{PREFIX + name: share for name, share in each.items()} for each in shares]
 
 
-def _warn_of_missing_stress(problem: Problem, time: float) -> None:
-    if problem.fluid.kT:
+def _warn_of_missing_stress(problem: Problem, time: float, total: Floats) -> None:
+    fluid, populations = problem.fluid, problem.populations
+    is_lubricated = problem.interactions.lubrication is not None
+    # The thermal stress of free beads is isotropic, whatever springs join them.
+    are_free_beads = all(p.assembly.is_all_beads and not p.assembly.links for p in populations)
+    if fluid.kT and (is_lubricated or not are_free_beads):
         warn("the stress is that of the forces and the flow alone: it lacks the Brownian stress")
-    gradient = problem.fluid.flow.coefficients(time)[1]
-    names = [each.name for each in problem.populations if np.any(each.assembly.blob_counts == 1)]
-    if not names:
-        return
-    if problem.interactions.lubrication is not None:
-        copies, bodies = np.transpose([each.poses.shape[:2] for each in problem.populations])
-        if (copies @ bodies if problem.fluid.coupling == "all" else bodies.max()) > 2:
-            warn(
-                f"the stresslets of the beads of {', '.join(names)} answer to the background flow "
-                "alone, and not to the flow of other bodies, so they cannot give the stress or the "
-                "viscosity of a cloud; make them of 12 blobs or more"
-            )
-    elif np.any(gradient + gradient.T):
+    cubes = {}
+    for each in populations:
+        is_bead = each.assembly.blob_counts[each.assembly.blob_bodies] == 1
+        if is_bead.any():
+            radii = each.assembly.radii_or(fluid.blob_radius)[is_bead]
+            cubes[each.name] = len(each.poses) * np.sum(radii**3)
+    strain = deviatoric(fluid.flow.coefficients(time)[1])
+    missing = 20 / 3 * np.pi * fluid.viscosity * sum(cubes.values()) * np.linalg.norm(strain)
+    copies, bodies = np.transpose([each.poses.shape[:2] for each in populations])
+    if (
+        cubes
+        and is_lubricated
+        and (copies @ bodies if fluid.coupling == "all" else max(bodies)) > 2
+    ):
         warn(
-            f"the stress lacks what the beads of {', '.join(names)} would add as spheres in this "
+            f"the stresslets of the beads of {', '.join(cubes)} answer to the background flow "
+            "alone, and not to the flow of other bodies, so they cannot give the stress or the "
+            "viscosity of a cloud; make them of 12 blobs or more"
+        )
+    elif not is_lubricated and missing > _NEGLIGIBLE * np.linalg.norm(total):
+        warn(
+            f"the stress lacks what the beads of {', '.join(cubes)} would add as spheres in this "
             "flow, since a single blob has no stresslet; make them of 12 blobs or more to have it"
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcartic.arrays import Floats
-from hpcartic.model.configuration import Layout, join
+from hpcartic.model.configuration import Layout
 from hpcartic.model.fields import Field
 from hpcartic.stepping.component import Component
 from hpcartic.stepping.state import WARM_START, State
@@ -31,45 +31,39 @@ class _Turns(Component):
 
 @dataclass(frozen=True, eq=False)
 class Doubling:
-    """A step that has been taken. Its methods are collective, and leave no trace in the run."""
+    """A step that has been taken. Taking it again is collective, and leaves no trace in the run."""
 
     step: Step
     end: State
 
     def moves(self, halvings: int) -> Floats:
-        """Give the moves in each of 2^halvings parts, (parts, bodies, 6), scaled to lengths."""
-        step, start = self.step, self.step.start
-        if not halvings:
-            shifts = self.end.configuration.poses[:, :3] - start.poses[:, :3]
-            return (
-                np.hstack([shifts, step.duration * step.mean_velocities[:, 3:]])[None]
-                * start.layout.scales
-            )
-        run, parts = step.stepping, 2**halvings
+        """Give the shifts and rotation vectors in each of 2^halvings parts, (parts, bodies, 6)."""
+        step, parts = self.step, 2**halvings
+        state = step.state.updated({_TURNS: np.zeros((len(step.start.poses), 3))})
+        run, states = step.stepping, [state]
         trial = Stepping(run.integrator, run.dynamics.aside(), run.mover, components=[_Turns()])
-        log, state = StepLog(step.state[WARM_START], list(step.log.known)), step.state
-        times, moves = np.linspace(start.time, self.end.configuration.time, parts + 1).tolist(), []
-        for k in range(parts):
-            before = state.updated({_TURNS: 0.0})
-            state = in_halves(trial, before, times[k + 1], log, step.part * parts + k)
-            shifts = state.configuration.poses[:, :3] - before.configuration.poses[:, :3]
-            moves.append(np.hstack([shifts, state[_TURNS]]))
-        return np.array(moves) * start.layout.scales
+        log = StepLog(state[WARM_START], list(step.log.known))
+        times = np.linspace(step.start.time, self.end.configuration.time, parts + 1)[1:].tolist()
+        for part, time in enumerate(times if halvings else (), step.part * parts):
+            states.append(in_halves(trial, states[-1], time, log, part))
+        if not halvings:
+            states.append(_Turns().after_part(step, state.at(self.end.configuration)))
+        return np.diff(
+            [np.hstack([s.configuration.poses[:, :3], s[_TURNS]]) for s in states], axis=0
+        )
 
 
-def products(layout: Layout, moves: Floats) -> Floats:
-    """Give the inner products of n moves (n, bodies, 6) in each motion, (copies, 4, n, n).
-
-    They are means over a copy's bodies. Collective.
-    """
-    of_groups = [layout_group.bodies(moves.swapaxes(0, 1)) for layout_group in layout.groups]
-    centres = join([own[..., :3].mean(axis=1, keepdims=True) for own in of_groups])
-    copies = sum(len(group.population.poses) for group in layout.groups)
-    relative = centres - layout.comm.sum(centres.sum(axis=0)) / copies
-    shapes = [own[..., :3] - own[..., :3].mean(axis=1, keepdims=True) for own in of_groups]
-    motions = [centres[:, None]], [relative[:, None]], shapes, [own[..., 3:] for own in of_groups]
-    return np.stack([np.concatenate(list(map(_mean_products, each))) for each in motions], axis=1)
+def split(layout: Layout, move: Floats) -> Floats:
+    """Take a move (bodies, 6) to each body's part in the motions, (bodies, 4, 3). Collective."""
+    move, centres = move * layout.scales, np.empty((len(move), 3))
+    total, copies = np.zeros(3), sum(len(group.population.poses) for group in layout.groups)
+    for group in layout.groups:
+        group.bodies(centres)[...] = own = group.bodies(move)[..., :3].mean(axis=1, keepdims=True)
+        total += own.sum(axis=(0, 1))
+    relative = centres - layout.comm.sum(total) / copies
+    return np.stack([centres, relative, move[:, :3] - centres, move[:, 3:]], axis=1)
 
 
-def _mean_products(vectors: Floats) -> Floats:
-    return np.einsum("cbmi,cbni->cmn", vectors, vectors) / vectors.shape[1]
+def over_copies(layout: Layout, per_body: Floats) -> Floats:
+    """Give each copy's mean over its bodies."""
+    return np.concatenate([group.bodies(per_body).mean(axis=1) for group in layout.groups])

@@ -1,171 +1,198 @@
-"""What the samples of step doubling add up to, for each copy and each population.
+"""What the samples of step doubling add up to, in each motion of each copy and population.
 
 Without noise the error is sum |e| / sum |d2|. A sample stands also for the steps since the one
-before, with the lesser of their values, so that one odd step counts once.
+before, with the lesser of their two values, so that one odd step counts once.
 
 With noise most of e averages out, and what biases the statistics is its share along the move,
-s = sum e . d2 / sum d2 . d2. For a bead in a trap the variance errs by about 1.5 s. Stiff modes
-are seldom all that a motion holds, so the estimate is 2.5 |s|.
+
+    s = sum e . d2 / sum (e . d2)^2 / |e|^2,
+
+in which only the part of d2 along e counts, so that free directions do not dilute a stiff one. For
+a bead in a trap the variance errs by about 1.5 s. An explicit scheme also has a bias of the order
+of sum |e|^2 over the same denominator, which fewer samples can tell.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcartic.arrays import Flags, Floats
 from hpcartic.model.configuration import Layout
-from hpcartic.simulation.health.doubling import MOTIONS, products
+from hpcartic.simulation.health.doubling import MOTIONS, over_copies, split
 from hpcartic.simulation.health.places import worst
 
-# Errors that draw a warning: of a population, and of one copy, which a contact may have jolted.
-_LIMIT, _LIMIT_OF_A_COPY, ADVISED = 0.03, 0.15, 0.01
-_PER_SHARE, _STANDARD_ERRORS = 2.5, 3.5
+# The errors that draw a warning: a population's, and one copy's, which a contact may have jolted.
+LIMIT, _LIMIT_OF_A_COPY = 0.03, 0.15
 # A start from rest has errors that are large beside its first moves, but fall faster than this.
 _LASTING = 0.8
+# A motion is taken to be no less than this many times the solver's error in it, and than this share
+# of its mean over the population.
+_SOLVER_ERRORS, _OF_THE_MEAN = 100.0, 0.1
 # Noise is no part of a motion if |first half - second half|^2 is below this share of |d2|^2.
 _SMOOTH = 0.03
-# A motion is taken to be no less than this many times the solver's tolerance, times the copy's
-# whole move or its length; and than this share of the same motion's mean in its population.
-_TOLERANCES, _OF_THE_MEAN = 100.0, 0.1
+# With noise: the estimate over s and over the squared size; the standard errors, or the samples,
+# that make those sure; and the error that must be ruled out before sampling slackens.
+_PER_SHARE, _PER_SQUARE, _STANDARD_ERRORS, _SAMPLES, _GRAVE = 1.3, 1.5, 3.0, 10, 0.1
+_TINY = 1e-300
 
-# The columns: sums of |e| and |d2|; their latest values; and sums of e . d2, of its square, of
-# d2 . d2, and of the square of the difference between the halves.
-_ERROR, _PATH, _LAST_ERROR, _LAST_MOVE, _ALONG, _ALONG_SQUARED, _SQUARE, _ROUGHNESS = range(8)
+
+class Sums(NamedTuple):
+    """Over the samples so far. Each is an array (copies or populations, motions)."""
+
+    error: Floats  # |e|
+    path: Floats  # |d2|
+    latest_error: Floats
+    latest_move: Floats
+    samples: Floats
+    along: Floats  # e . d2
+    along_squared: Floats
+    error_squared: Floats
+    move_squared: Floats
+    projected_squared: Floats  # (e . d2)^2 / |e|^2
+    roughness: Floats  # |first half - second half|^2
+
+    @classmethod
+    def of(cls, columns: Floats) -> "Sums":
+        """Name the columns of an array (..., motions, sums)."""
+        return cls(*np.moveaxis(columns, -1, 0))
+
+    @property
+    def latest(self) -> Floats:
+        """The error of the latest sample alone."""
+        return self.latest_error / (self.latest_move + _TINY)
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """The largest error of any population, or that of a copy which stands out. Collective.
+    """The largest error of any population, or that of a copy which stands out.
 
     Attributes:
-        is_in_doubt: Whether it may be too large, which further samples would tell.
+        is_sure: Whether the samples show beyond doubt that it is too large.
+        is_in_doubt: Whether some error may be too large, which further samples would tell.
         motion: An index into `MOTIONS`.
         chosen: (copies,), those of this rank that it is the error of.
         bodies: Names them.
     """
 
-    layout: Layout
     estimate: float
-    is_too_large: bool
+    is_sure: bool
     is_in_doubt: bool
     motion: int
     chosen: Flags
     bodies: str
 
-    def difference(self, coarse: Floats, fine: Floats) -> float:
-        """Measure between two ways through a step, (parts, bodies, 6), in that motion alone."""
-        error = coarse.sum(axis=0) - fine.sum(axis=0)
-        squares = products(self.layout, error[None])[self.chosen, self.motion]
-        return float(self.layout.comm.sum(np.sqrt(squares).sum()))
 
+class Judge:
+    """Adds up and judges the samples of one rank's copies. Its methods are collective."""
 
-class ErrorSums:
-    """The sums of one rank's copies. Adding to them is collective.
-
-    Attributes:
-        columns: (copies, motions, 8).
-    """
-
-    def __init__(self, layout: Layout, columns: Floats, tolerance: float) -> None:
-        self.columns, self._layout, self._noise = columns, layout, _TOLERANCES * tolerance
-        groups = layout.groups
+    def __init__(self, layout: Layout, solver_tolerance: float, is_explicit: bool) -> None:
+        self._layout, self._is_explicit, groups = layout, is_explicit, layout.groups
+        self._resolution = _SOLVER_ERRORS * solver_tolerance
         self._groups = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
         self._copies = np.concatenate([group.copies for group in groups])
-        self._counts = np.array([len(group.population.poses) for group in groups])
-        self._lengths = np.array([g.constraints.scales[:, 3].mean() for g in groups])[self._groups]
+        self._counts = np.array([[len(group.population.poses)] for group in groups])
+        self._lengths = over_copies(layout, layout.scales[:, 3:4])
 
-    @staticmethod
-    def empty(layout: Layout) -> Floats:
-        """Give the columns of no samples."""
-        return np.zeros((sum(map(len, layout.groups)), len(MOTIONS), _ROUGHNESS + 1))
-
-    def add(self, whole: Floats, halves: Floats, elapsed: int, before: Floats | None) -> Verdict:
-        """Take in a sample, so many steps after the last, and judge all.
+    def add(
+        self, columns: Floats, whole: Floats, halves: Floats, elapsed: int, before: Floats | None
+    ) -> Floats:
+        """Give the columns of `Sums` with one more sample, so many steps after the last.
 
         Args:
-            whole, halves: The moves (bodies, 6) and (2, bodies, 6).
-            before: With the first sample, the unscaled move of the step before it.
+            whole, halves: The moves, (bodies, 6) and (2, bodies, 6).
+            before: With the first sample, the move of the step before it.
         """
-        layout, old, move = self._layout, self.columns, halves.sum(axis=0)
-        moves = [whole - move, move, halves[0] - halves[1]]
-        inner = products(
-            layout, np.array(moves + ([] if before is None else [before * layout.scales]))
+        layout, old = self._layout, Sums.of(columns)
+        d, first, second = (split(layout, move) for move in (whole, *halves))
+        d2, e = first + second, d - first - second
+        along = np.sum(e * d2, axis=2)
+        products = (
+            _squares(e),
+            _squares(d2),
+            along**2 / (_squares(e) + _TINY),
+            _squares(first - second),
         )
-        sizes = np.sqrt(np.einsum("cmii->icm", inner))
-        error, along = sizes[0], inner[..., 0, 1]
-        floor = self._noise * (sizes[1].max(axis=1) + self._noise**0.5 * self._lengths)
-        length = sizes[1] + floor[:, None] + _OF_THE_MEAN * self._means(sizes[1])[self._groups]
-        if before is None:
-            between = np.minimum([error, length], [old[..., _LAST_ERROR], old[..., _LAST_MOVE]])
-        else:
-            between = np.array([error, np.maximum(length, sizes[3])])
-        added = [*([error, length] + (elapsed - 1) * between), error, length]
-        new = np.stack([*added, along, along**2, sizes[1] ** 2, sizes[2] ** 2], axis=-1)
-        self.columns = new + old * ~np.isin(range(new.shape[-1]), (_LAST_ERROR, _LAST_MOVE))
-        is_thrown = (error > self._lengths[:, None]) & (error > self._thrown_share * length)
-        return self._judge(old, is_thrown * error / length)
+        along, *squares = (over_copies(layout, each) for each in (along, *products))
 
-    @property
-    def _thrown_share(self) -> float:
-        return 20.0 if self._layout.fluid.kT else 0.5
+        error, move = np.sqrt(squares[:2])
+        whole_move = move.max(axis=1, keepdims=True) + np.sqrt(self._resolution) * self._lengths
+        move += self._resolution * whole_move + _OF_THE_MEAN * self._means(move)[self._groups]
+        between = np.minimum([error, move], [old.latest_error, old.latest_move])
+        if before is not None:
+            between = np.array([error, np.maximum(move, self.sizes(before))])
+        sums = [old.error, old.path] + np.array([error, move]) + (elapsed - 1) * between
+        others = np.add(old[4:], [np.ones_like(along), along, along**2, *squares])
+        return np.stack([*sums, error, move, *others], axis=-1)
 
-    def _judge(self, old: Floats, throws: Floats) -> Verdict:
-        layout, new = self._layout, self.columns
-        pooled, pooled_before = self._means(np.stack([new, old], axis=1)).swapaxes(0, 1)
-        of_copies, is_lasting = _lasting_errors(new, old, _LIMIT_OF_A_COPY)
-        estimates, is_sure = _lasting_errors(pooled, pooled_before, _LIMIT)
-        is_in_doubt = np.maximum(estimates, _latest(pooled)) >= _LIMIT
-        is_noisy = (pooled[..., _ROUGHNESS] > _SMOOTH * pooled[..., _SQUARE]) & (
-            layout.fluid.kT > 0
-        )
+    def sizes(self, move: Floats) -> Floats:
+        """Give a move's root mean square over each copy's bodies, (copies, motions)."""
+        return np.sqrt(over_copies(self._layout, _squares(split(self._layout, move))))
+
+    def verdict(self, columns: Floats, earlier: Floats) -> Verdict:
+        """Judge the sums, given those before the latest sample."""
+        comm, own = self._layout.comm, Sums.of(columns)
+        pooled, pooled_earlier = (Sums.of(self._means(each)) for each in (columns, earlier))
+        of_copies, do_last = _smooth_errors(own, Sums.of(earlier), _LIMIT_OF_A_COPY)
+        errors, are_sure = _smooth_errors(pooled, pooled_earlier, LIMIT)
+        in_doubt = np.maximum(errors, pooled.latest) >= LIMIT
+        is_noisy = (pooled.roughness > _SMOOTH * pooled.move_squared) & (self._layout.fluid.kT > 0)
         if is_noisy.any():
-            squares = pooled[..., _SQUARE] + pooled[..., _LAST_MOVE] ** 2 * self._noise
-            shares = _PER_SHARE * np.abs(pooled[..., _ALONG]) / squares
-            spreads = (
-                _PER_SHARE * np.sqrt(pooled[..., _ALONG_SQUARED] / self._counts[:, None]) / squares
+            errors[is_noisy], are_sure[is_noisy], in_doubt[is_noisy] = (
+                each[is_noisy] for each in self._noisy_errors(pooled)
             )
-            is_sure = np.where(
-                is_noisy, shares > np.maximum(_STANDARD_ERRORS * spreads, _LIMIT), is_sure
-            )
-            is_in_doubt = np.where(is_noisy, np.maximum(shares, spreads / 2) >= _LIMIT, is_in_doubt)
-            estimates = np.where(is_noisy, shares, estimates)
-            of_copies, is_lasting = (
-                each * ~is_noisy[self._groups] for each in (of_copies, is_lasting)
-            )
-        doubt = bool(is_in_doubt.any()) or layout.comm.any(
-            bool((of_copies >= _LIMIT_OF_A_COPY).any())
-        )
+            of_copies[is_noisy[self._groups]] = 0.0
+        is_in_doubt = comm.any(bool(in_doubt.any() or np.any(of_copies >= _LIMIT_OF_A_COPY)))
 
-        scores = np.maximum(of_copies * is_lasting, throws)
-        own = scores.max(axis=1, initial=0), self._groups, self._copies, scores.argmax(axis=1)
-        if not is_sure.any() and (found := worst(layout.comm, own[0], [*own[1:], own[0]])):
+        # One step that puts a copy off by its own length, and by much of its move, is proof enough.
+        share = np.where(is_noisy, 20.0, 0.5)[self._groups]
+        is_thrown = (own.latest_error > self._lengths) & (own.latest > share)
+        scores = np.maximum(of_copies * do_last, own.latest * is_thrown)
+        best = scores.max(axis=1)
+        found = worst(comm, best, [self._groups, self._copies, scores.argmax(axis=1), best])
+        if found and not are_sure.any():
             group, copy, motion = map(int, found[:3])
             chosen = (self._groups == group) & (self._copies == copy)
-            return Verdict(layout, found[3], True, doubt, motion, chosen, self._name(group, copy))
-        scores = estimates * is_sure if is_sure.any() else estimates
+            return Verdict(
+                found[3], True, is_in_doubt, motion, chosen, self._name(group, copy, ",")
+            )
+        scores = errors * are_sure if are_sure.any() else errors
         group, motion = np.argwhere(scores >= (1 - 1e-4) * scores.max())[0].tolist()
         chosen = self._groups == group
-        found = worst(layout.comm, new[:, motion, _ERROR] * chosen, [self._copies]) or [0]
-        name = self._name(group, int(found[0]), ", above all")
-        return Verdict(
-            layout, float(scores.max()), bool(is_sure.any()), doubt, motion, chosen, name
-        )
+        (copy_,) = worst(comm, own.error[:, motion] * chosen, [self._copies]) or [0]
+        name = self._name(group, int(copy_), ", above all")
+        return Verdict(float(scores.max()), bool(are_sure.any()), is_in_doubt, motion, chosen, name)
+
+    def _noisy_errors(self, sums: Sums) -> tuple[Floats, Flags, Flags]:
+        """Give the populations' errors, which are sure to be too large, and which are in doubt."""
+        norm = sums.projected_squared + self._resolution**2 * sums.move_squared + _TINY
+        share = _PER_SHARE * np.abs(sums.along) / norm
+        spread = _PER_SHARE * np.sqrt(sums.along_squared / self._counts) / norm
+        size = self._is_explicit * _PER_SQUARE * sums.error_squared / norm
+        are_sure = share > np.maximum(_STANDARD_ERRORS * spread, LIMIT)
+        are_sure |= (size > _GRAVE) & (sums.samples * self._counts >= _SAMPLES)
+        return np.maximum(share, size), are_sure, np.maximum(share + spread, size) > _GRAVE
 
     def _means(self, per_copy: Floats) -> Floats:
         """Give each population's mean over all ranks."""
-        sums = [per_copy[self._groups == k].sum(axis=0) / n for k, n in enumerate(self._counts)]
-        return self._layout.comm.sum(np.array(sums))
+        means = [per_copy[self._groups == k].sum(axis=0) / n for k, (n,) in enumerate(self._counts)]
+        return self._layout.comm.sum(np.array(means))
 
-    def _name(self, group: int, copy: int, among: str = ",") -> str:
+    def _name(self, group: int, copy: int, among: str) -> str:
         name = f"population '{self._layout.groups[group].population.name}'"
         return name if self._counts[group] == 1 else f"{name}{among} copy {copy}"
 
 
-def _latest(columns: Floats) -> Floats:
-    return columns[..., _LAST_ERROR] / np.maximum(columns[..., _LAST_MOVE], 1e-300)
+def no_sums(layout: Layout) -> Floats:
+    """Give the columns before any sample."""
+    return np.zeros((sum(map(len, layout.groups)), len(MOTIONS), len(Sums._fields)))
 
 
-def _lasting_errors(new: Floats, old: Floats, limit: float) -> tuple[Floats, Flags]:
-    """Give the errors, and whether they and the last two samples are all above the limit."""
-    errors, now, before = new[..., _ERROR] / new[..., _PATH], _latest(new), _latest(old)
+def _smooth_errors(sums: Sums, earlier: Sums, limit: float) -> tuple[Floats, Flags]:
+    """Give the errors, and whether they and the last two samples are all above a limit."""
+    errors, now, before = sums.error / sums.path, sums.latest, earlier.latest
     return errors, (np.min([errors, now, before], axis=0) >= limit) & (now >= _LASTING * before)
+
+
+def _squares(vectors: Floats) -> Floats:
+    return np.einsum("...i,...i->...", vectors, vectors)

@@ -5,6 +5,7 @@ its velocities change more abruptly than any before, or while a large error awai
 All of that depends on the state alone, so it is the same on any ranks and after a resume.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from hpcartic.errors import HpcarticError
 from hpcartic.model.configuration import Layout
 from hpcartic.model.fields import Field
 from hpcartic.simulation.health.doubling import MOTIONS, Doubling
-from hpcartic.simulation.health.error_sums import ADVISED, ErrorSums, Verdict
+from hpcartic.simulation.health.error_sums import LIMIT, Judge, Verdict, no_sums
 from hpcartic.simulation.health.places import rounded_down
 from hpcartic.simulation.problem import Problem
 from hpcartic.solver.solver import Solver
@@ -30,7 +31,10 @@ _SPARE, _SPARE_WITH_NOISE = 10, 60
 # A step is abrupt if |v - 2 v' + v''| dt, in a body's lengths, is this many times any that was
 # sampled. The first sample, and the least that counts as sampled, for a small case and a large one.
 _ABRUPT, _FEW_BLOBS, _SMALL_CASE, _LARGE_CASE = 4.0, 500, (1, 0.005), (23, 0.25)
-_MOST_HALVINGS = 4  # in search of a step that would do
+# The error of a start may be nothing beside the motion to come. So for this many steps the run
+# warns only of a gross one, and after them the limit falls as their count grows.
+_PATIENCE, _GROSS = 16, 0.1
+_ADVISED, _MOST_HALVINGS = 0.01, 4  # the error of a step that would do, and the search for it
 
 _COUNT = Field("parts_taken", "run", 0)
 _VELOCITIES = Field("earlier_velocities", "body", (), age_axis=2)
@@ -47,7 +51,7 @@ class StepError(Component):
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self._problem, self._timers = problem, solver.timers
         self._layout: Layout | None = None
-        self._fault: tuple[Doubling, Verdict] | None = None
+        self._fault: tuple[Doubling, Judge, Verdict] | None = None
 
     def start(self, state: State, stepping: Stepping) -> State:
         time, populations = self._problem.time, self._problem.populations
@@ -57,19 +61,20 @@ class StepError(Component):
         blobs = sum(len(each.poses) * len(each.assembly.blobs) for each in populations)
         first, abruptness = _SMALL_CASE if blobs <= _FEW_BLOBS else _LARGE_CASE
         record = {"settings": settings, "last": -1, "next": first, "abruptness": abruptness}
-        record |= {"spent": 0, "is_in_doubt": False, "has_warned": False}
-        sums = ErrorSums.empty(state.configuration.layout)
+        record |= {"spent": 0, "is_in_doubt": False, "was_sure": False, "has_warned": False}
+        sums = no_sums(state.configuration.layout)
         return state.updated({_COUNT: 0, _VELOCITIES: (), _SUMS: sums, _RECORD: record})
 
     def after_part(self, step: Step, end: State) -> State:
-        with self._timers.phase("health"):
-            count, record, earlier = end[_COUNT], end[_RECORD], end[_VELOCITIES]
-            abruptness = self._abruptness(step, earlier) if len(earlier) == 2 else 0.0
-            kept = {_COUNT: count + 1, _VELOCITIES: (step.mean_velocities, *earlier[:1])}
-            if count >= record["next"] or abruptness > _ABRUPT * record["abruptness"]:
-                record = record | {"abruptness": max(abruptness, record["abruptness"])}
+        count, record, earlier = end[_COUNT], end[_RECORD], end[_VELOCITIES]
+        abruptness = self._abruptness(step, earlier) if len(earlier) == 2 else 0.0
+        kept = {_COUNT: count + 1, _VELOCITIES: (step.mean_velocities, *earlier[:1])}
+        is_last = record["was_sure"] and step.number + 1 == self._problem.time.steps
+        if count >= record["next"] or abruptness > _ABRUPT * record["abruptness"] or is_last:
+            record = record | {"abruptness": max(abruptness, record["abruptness"])}
+            with self._timers.phase("health"):
                 kept |= self._sample(Doubling(step, end), record)
-            return end.updated(kept)
+        return end.updated(kept)
 
     def after_step(self, start: State, end: State) -> State:
         fault, self._fault = self._fault, None
@@ -95,13 +100,21 @@ class StepError(Component):
             whole, halves = doubling.moves(0), doubling.moves(1)
         except HpcarticError:  # where the halves cannot go, there is no evidence
             return {_RECORD: record | {"next": count + _SHORTEST_GAP}}
-        sums = ErrorSums(layout, state[_SUMS], self._problem.solver.tolerance)
-        first = state[_VELOCITIES][0] * doubling.step.duration if record["last"] < 0 else None
-        verdict = sums.add(whole[0], halves, elapsed, first)
+        step, earlier = doubling.step, state[_SUMS]
+        is_explicit = step.stepping.integrator.stability_limit < np.inf
+        judge = Judge(layout, self._problem.solver.tolerance, is_explicit)
+        before = state[_VELOCITIES][0] * step.duration if record["last"] < 0 else None
+        sums = judge.add(earlier, whole[0], halves, elapsed, before)
+        verdict = judge.verdict(sums, earlier)
 
         record = record | {"last": count, "estimate": verdict.estimate}
-        if verdict.is_too_large and not record["has_warned"]:
-            record["has_warned"], self._fault = True, (doubling, verdict)
+        record["was_sure"] = not record["has_warned"] and (verdict.is_sure or record["was_sure"])
+        is_last = step.number + 1 == self._problem.time.steps
+        limit = LIMIT if is_last else np.clip(_GROSS * _PATIENCE / count, LIMIT, _GROSS)
+        record["was_sure"] &= verdict.estimate >= LIMIT
+        if record["was_sure"] and verdict.estimate >= limit:
+            record |= {"was_sure": False, "has_warned": True}
+            self._fault = doubling, judge, verdict
         spare = (_SPARE_WITH_NOISE if layout.fluid.kT else _SPARE) + count // _LONGEST_GAP
         gap = min(max(_GROWTH * count, _SHORTEST_GAP), _LONGEST_GAP)
         is_in_doubt = verdict.is_in_doubt and not record["has_warned"] and record["spent"] < spare
@@ -110,10 +123,12 @@ class StepError(Component):
             gap = min(2 * elapsed, gap) if is_spreading else 1
         record |= {"next": count + gap, "is_in_doubt": is_in_doubt}
         record["spent"] += is_in_doubt
-        return {_SUMS: sums.columns, _RECORD: record}
+        return {_SUMS: sums, _RECORD: record}
 
-    def _describe(self, doubling: Doubling, verdict: Verdict, step_number: int) -> str:
-        time, share = self._problem.time, _share_that_would_do(doubling, verdict)
+    def _describe(
+        self, doubling: Doubling, judge: Judge, verdict: Verdict, step_number: int
+    ) -> str:
+        time, share = self._problem.time, _share_that_would_do(doubling, judge, verdict)
         assert time.step is not None
         if time.tolerance:
             mend = f"Set time.tolerance to {rounded_down(time.tolerance * share**2)} or less"
@@ -129,17 +144,20 @@ class StepError(Component):
         )
 
 
-def _share_that_would_do(doubling: Doubling, verdict: Verdict) -> float:
+def _share_that_would_do(doubling: Doubling, judge: Judge, verdict: Verdict) -> float:
     """Halve the step until the error has fallen far enough; beyond that it is of first order."""
-    share, estimate = 1.0, verdict.estimate
-    try:
+    share, estimate, comm = 1.0, verdict.estimate, doubling.step.start.layout.comm
+
+    def difference(coarse: Floats, fine: Floats) -> float:
+        sizes = judge.sizes(coarse.sum(axis=0) - fine.sum(axis=0))
+        return float(comm.sum(sizes[verdict.chosen, verdict.motion].sum()))
+
+    with suppress(HpcarticError):
         coarse, fine = doubling.moves(0), doubling.moves(1)
-        scale = estimate / (verdict.difference(coarse, fine) or np.inf)
+        scale = estimate / (difference(coarse, fine) or np.inf)
         for halvings in range(2, _MOST_HALVINGS + 2):
             coarse, fine = fine, doubling.moves(halvings)
-            share, estimate = share / 2, scale * verdict.difference(coarse, fine)
-            if estimate <= ADVISED:
+            share, estimate = share / 2, scale * difference(coarse, fine)
+            if estimate <= _ADVISED:
                 return share
-    except HpcarticError:
-        pass
-    return share * ADVISED / estimate
+    return share * _ADVISED / estimate

@@ -50,13 +50,15 @@ class Watch(Component):
         return state if state[_NOTES] else self._look(state)
 
     def after_step(self, start: State, end: State) -> State:
-        with self._timers.phase("health"):
-            end = end.updated({_PATH: (*end[_PATH], start.configuration.poses)})
-            if jump := self._jumps.advance(end.configuration.time):
-                end = _noted(end, {"jump": f"at step {end.step_number}, {jump}"})
-            if end.step_number % LOOK_EVERY == 0:
-                return self._look(end).updated({_PATH: ()})
-            return self._look(end) if end.step_number == self._problem.time.steps else end
+        number, end = (
+            end.step_number,
+            end.updated({_PATH: (*end[_PATH], start.configuration.poses)}),
+        )
+        if jump := self._jumps.advance(end.configuration.time):
+            end = _noted(end, {"jump": f"at step {number}, {jump}"})
+        if number % LOOK_EVERY == 0:
+            return self._look(end).updated({_PATH: ()})
+        return self._look(end) if number == self._problem.time.steps else end
 
     def after_failure(self, state: State) -> State:
         return self._look(state)
@@ -65,10 +67,11 @@ class Watch(Component):
         return {"deepest_overlap": json.loads(state[_NOTES]).get("deepest_overlap")}
 
     def _look(self, state: State) -> State:
-        deepest, faults = self._search(state)
-        for interaction in self._problem.interactions.forces():
-            for kind, doubt in interaction.doubts(state.configuration).items():
-                faults[kind] = f"at step {state.step_number}, {doubt}"
+        with self._timers.phase("health"):
+            deepest, faults = self._search(state)
+            for interaction in self._problem.interactions.forces():
+                for kind, doubt in interaction.doubts(state.configuration).items():
+                    faults[kind] = f"at step {state.step_number}, {doubt}"
         return _noted(state, faults, deepest)
 
     def _search(self, state: State) -> tuple[dict[str, Any] | None, dict[str, str]]:
