@@ -20,6 +20,7 @@ STUDIES = (
     "unequal_spheres",
     "lubrication",
     "clusters",
+    "step_error",
 )
 
 _HERE = Path(__file__).parent
