@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcartic.arrays import Flags, Floats, Indices
+from hpcartic.bodies.shapes.sphere import icosphere
 from hpcartic.bodies.slender import Surface
 from hpcartic.model import rotations
 from hpcartic.model.assembly import Assembly, Shape
@@ -41,39 +42,24 @@ class Solid:
         self._blobs, self._radii = shape.blobs, shape.radii_or(blob_radius)
         self.centre = 0.5 * (shape.blobs.min(axis=0) + shape.blobs.max(axis=0))
         self.reach = float(np.max(np.linalg.norm(shape.blobs - self.centre, axis=1) + self._radii))
-        self._cells: Delaunay | None = None
-        self._skins, self._is_surface = self._radii, isinstance(shape, Surface)
-        if (
-            len(shape.blobs) >= _FEWEST_BLOBS
-            and np.linalg.matrix_rank(shape.blobs - self.centre) > 2
-        ):
-            self._enclose(shape.blobs)
+        self._is_surface = isinstance(shape, Surface)
+        is_few = len(shape.blobs) < _FEWEST_BLOBS
+        self._is_flat = is_few or np.linalg.matrix_rank(shape.blobs - self.centre) < 3
 
     def holds(self, points: Floats, whole_blobs: bool) -> Flags:
         """Tell which points of its frame are inside, or with `whole_blobs` within any blob too."""
         distances, blobs = self._tree.query(points, k=range(1, 1 + min(4, len(self._radii))))
-        inside = np.any(distances < (self._radii if whole_blobs else self._skins)[blobs], axis=1)
-        return inside | self._encloses(points)
+        share = 1.0 if whole_blobs or self._cells is None else _SKIN
+        return np.any(distances < share * self._radii[blobs], axis=1) | self._encloses(points)
 
     def hollows(self) -> Floats:
         """Give balls that fill what it encloses, the largest first: (balls, 4), centre and radius.
 
         A body that is wholly inside may touch no blob, but overlaps one of these. They are centred
-        on vertices of the blobs' Voronoi diagram, and reach to the nearest blob's centre.
+        on its medial axis, and reach to the nearest blob's centre.
         """
-        balls: list[list[float]] = []
-        if (cells := self._cells) is not None:
-            planes = cells.equations[self._is_enclosed[:-1]]  # of the cells, on Qhull's paraboloid
-            planes = planes[planes[:, 3] < 0][:: 1 + len(planes) // 4096]
-            vertices = -planes[:, :3] / (2 * cells.paraboloid_scale * planes[:, 3:4])
-            places = np.vstack([self._blobs.mean(axis=0), vertices])
-            places = places[self._encloses(places)]
-            rooms = self._tree.query(places)[0]
-            while len(balls) < _MOST_HOLLOWS and np.any(rooms > _LEAST_HOLLOW * self._spacing):
-                best = rooms.argmax()
-                balls.append([*places[best], rooms[best]])
-                rooms[np.linalg.norm(places - places[best], axis=1) < rooms[best]] = 0.0
-        return np.array(balls).reshape(-1, 4)
+        balls = None if self._is_flat else _axial_hollows(self._blobs)
+        return self._voronoi_hollows() if balls is None else balls
 
     def plugs(self) -> tuple[Floats, Floats, Floats]:
         """Give balls that close the holes of its surface, on a lattice in each triangle of blobs.
@@ -84,7 +70,9 @@ class Solid:
         """
         rows = [np.empty((0, 5))]
         # The turns of a narrow coil wall some cells in, but leave no hollow.
-        if (cells := self._cells) is not None and (self._is_surface or len(self.hollows())):
+        if (cells := self._cells) is not None and (
+            self._is_surface or len(self._voronoi_hollows())
+        ):
             is_outer = self._is_enclosed[:-1, None] & ~self._is_enclosed[cells.neighbors]
             triangles = cells.simplices[:, _FACES][is_outer]
             corners, radii = self._blobs[triangles], self._radii[triangles].min(axis=1)
@@ -111,18 +99,32 @@ class Solid:
 
         return KDTree(self._blobs)
 
+    def _voronoi_hollows(self) -> Floats:
+        if (cells := self._cells) is None:
+            return np.empty((0, 4))
+        planes = cells.equations[self._is_enclosed[:-1]]  # of the cells, on Qhull's paraboloid
+        planes = planes[planes[:, 3] < 0][:: 1 + len(planes) // 4096]
+        voronoi_vertices = -planes[:, :3] / (2 * cells.paraboloid_scale * planes[:, 3:4])
+        places = np.vstack([self._blobs.mean(axis=0), voronoi_vertices])
+        places = places[self._encloses(places)]
+        return _largest_balls(places, self._tree.query(places)[0], _LEAST_HOLLOW * self._spacing)
+
     def _encloses(self, points: Floats) -> Flags:
         if self._cells is None:
             return np.zeros(len(points), bool)
         return self._is_enclosed[self._cells.find_simplex(points)]
 
-    def _enclose(self, blobs: Floats) -> None:
-        """Fill the blobs' hull with tetrahedra, and find those that walls cut off from outside."""
+    @cached_property
+    def _cells(self) -> Delaunay | None:
+        """The tetrahedra that fill the blobs' hull, if walls cut some of them off from outside."""
+        if self._is_flat:
+            return None
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
         from scipy.spatial import Delaunay
 
         # Blobs on a sphere or on rings would give flat tetrahedra, unless they are shaken a little.
+        blobs = self._blobs
         shake = np.random.default_rng(0).uniform(-0.01, 0.01, blobs.shape) * self._radii[:, None]
         cells = Delaunay(blobs + shake)
         self._spacing = self._tree.query(blobs, k=[4])[0].max()
@@ -131,11 +133,51 @@ class Solid:
         ends = np.nonzero(doors)[0], cells.neighbors[doors] % count
         graph = coo_array((np.ones(len(ends[0]), bool), ends), shape=(count, count))
         rooms = connected_components(graph, directed=False)[1]
-        is_enclosed = rooms != rooms[-1]
+        self._is_enclosed = rooms != rooms[-1]
         # Slivers between neighbouring blobs, as along a helix, make no surface.
-        edges = np.diff(blobs[cells.simplices[is_enclosed[:-1]]], axis=1)
-        if np.abs(np.linalg.det(edges)).sum() / 6 > np.sum(self._radii**3):
-            self._cells, self._is_enclosed, self._skins = cells, is_enclosed, _SKIN * self._radii
+        edges = np.diff(blobs[cells.simplices[self._is_enclosed[:-1]]], axis=1)
+        return cells if np.abs(np.linalg.det(edges)).sum() / 6 > np.sum(self._radii**3) else None
+
+
+def _largest_balls(centres: Floats, radii: Floats, least: float) -> Floats:
+    """Pick balls (n, 4), the largest first, of which none is centred within an earlier one."""
+    balls: list[list[float]] = []
+    while len(balls) < _MOST_HOLLOWS and np.any(radii > least):
+        best = radii.argmax()
+        balls.append([*centres[best], radii[best]])
+        radii = radii * (np.linalg.norm(centres - centres[best], axis=1) >= radii[best])
+    return np.array(balls).reshape(-1, 4)
+
+
+def _axial_hollows(blobs: Floats) -> Floats | None:
+    """Give the hollows of a shape that is round about its long axis, and else None.
+
+    Spheres, spheroids, rods and helices thus need no tetrahedra, nor the 0.2 s to import SciPy.
+    """
+    centroid = blobs.mean(axis=0)
+    axes = np.linalg.svd(blobs - centroid, full_matrices=False)[2]
+    points = (blobs - centroid) @ axes.T
+    spacing = np.partition(_distances(points[:: 1 + len(points) // 64], points), 3)[:, 3].max()
+    places = np.outer([0, *np.linspace(points[:, 0].min(), points[:, 0].max(), 64)], [1, 0, 0])
+    distances, least = _distances(places, points), _LEAST_HOLLOW * spacing
+    rooms = distances.min(axis=1)
+    if not (distances < rooms[:, None] + spacing).any(axis=0).all():
+        return None
+    balls = _largest_balls(places, rooms, least)
+    rays = icosphere(162)[0]  # two of which run along the axis
+
+    def is_enclosed(centre: Floats) -> bool:
+        """Tell whether every ray from it passes within `least` of a blob."""
+        tangents = np.sqrt(np.sum((points - centre) ** 2, axis=1) - least**2)
+        return bool((rays @ (points - centre).T > tangents).any(axis=1).all())
+
+    balls = balls[[is_enclosed(ball[:3]) for ball in balls]]
+    return np.column_stack([centroid + balls[:, :3] @ axes, balls[:, 3]])
+
+
+def _distances(places: Floats, points: Floats) -> Floats:
+    squares = np.sum(places**2, axis=1)[:, None] - 2 * places @ points.T + np.sum(points**2, axis=1)
+    return np.sqrt(np.maximum(squares, 0.0))
 
 
 def _sides(triangles: Floats) -> Floats:

@@ -65,6 +65,21 @@ def test_closed_shapes_have_an_inside_and_open_ones_have_none():
         assert not len(hollows(blobs))
 
 
+def test_the_hollows_of_round_shapes_need_no_tetrahedra_and_agree_with_them():
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    egg, pill = icosphere(642)[0] * [9, 3, 3], 3 * icosphere(162)[0]
+    tube = np.array(
+        [[x, 3 * np.cos(a), 3 * np.sin(a)] for x in range(20) for a in np.arange(19) / 3]
+    )
+    caps = pill + np.outer(pill[:, 0] > 0, [19, 0, 0])
+    for blobs, is_closed in (egg, True), (pill, True), (tube, False), (np.r_[tube, caps], True):
+        solid = Solid(Shape(blobs @ turn + 7), 0.5)
+        balls = solid.hollows()
+        assert "_cells" not in vars(solid) and bool(len(balls)) == is_closed
+        assert solid.holds(balls[:, :3], False).all()
+        assert solid.holds(blobs.mean(axis=0, keepdims=True) @ turn + 7, False) == is_closed
+
+
 def test_beads_on_top_of_each_other_however_many():
     for count in (2, 3000):
         simulation, (text,) = run(case(at(*[[0, 0, 0]] * count)))

@@ -62,7 +62,7 @@ def after_moves(populations, velocities, moves, overlap=0.1):
     now = simulation.state.configuration
     path = []
     for _ in range(moves):
-        now = simulation._mover.move(now, velocities, now.time + 1)[0]
+        now = simulation.stepping.mover.move(now, velocities, now.time + 1)[0]
         path.append(now.poses)
     return np.array(path)
 

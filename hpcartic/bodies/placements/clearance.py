@@ -85,8 +85,9 @@ def nested(trials: Floats, present: Iterable[Floats], lattice: Lattice) -> Flags
     """Tell which trials lie inside a copy that is present, or around one.
 
     Bodies are hollow, so that a small one can sit in a large one without any blobs touching.
-    A copy's inside is here its convex hull, which is wider than its bodies' `Solid`s: the trials
-    that are refused are part of what a seed means.
+    A copy's inside is here the exact convex hull of all its blobs, because the trials that are
+    refused are part of what a seed means. A `Solid` is of one rigid body, leaves out what is
+    concave, and shakes the blobs, so it would refuse others.
     """
     found = np.zeros(len(trials), dtype=bool)
     for others in present if len(trials) else ():
