@@ -76,6 +76,15 @@ def _choices(kind: Any) -> tuple[Any, ...]:
     return get_args(kind) if get_origin(kind) is Literal else ()
 
 
+def choices_at(kind: Any, path: str) -> tuple[Any, ...]:
+    """Give the values that a dotted key lists, below a table or an optional one."""
+    if not path:
+        return _choices(kind)
+    key, _, rest = path.partition(".")
+    fields = (getattr(table, "model_fields", {}).get(key) for table in (kind, *get_args(kind)))
+    return next((choices_at(field.annotation, rest) for field in fields if field), ())
+
+
 def as_listed(value: Any, choices: Collection[Any]) -> Any:
     """Give the choice that a text spells: a name in any letter case, or a number. Else keep it."""
     if not isinstance(value, str) or not choices:

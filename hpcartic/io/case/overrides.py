@@ -9,6 +9,8 @@ import numpy as np
 
 from hpcartic.base.messages import located, shown, suggestion
 from hpcartic.errors import InputError
+from hpcartic.io.case.schema import Case
+from hpcartic.keys.values import choices_at
 
 # "KEY=VALUE" from the command line, or a key and its value from Python.
 Override = str | tuple[str, Any]
@@ -55,7 +57,7 @@ def apply_overrides(
     for override in overrides:
         key, is_text = key_of(override), isinstance(override, str)
         with located(f"{'--set' if is_text else 'changing'} {key}"):
-            value = _value(as_text(override)[1]) if is_text else override[1]
+            value = _value(*as_text(override)) if is_text else override[1]
             if "legacy" in document:
                 key = _LEGACY_KEYS.get(key, key)
             path = re.sub(r"\[([^]]*)\]", r".\1", key)
@@ -73,9 +75,12 @@ def _split(override: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
-def _value(text: str) -> Any:
-    """Read a TOML value. A shell drops quotes, so anything else is text; "none" unsets a key."""
-    if text.lower() in ("true", "false", "none"):
+def _value(key: str, text: str) -> Any:
+    """Read a TOML value. A shell drops quotes, so anything else is text.
+
+    "none" unsets a key, unless it is one of that key's choices.
+    """
+    if text.lower() in ("true", "false", "none") and text.lower() not in choices_at(Case, key):
         return {"true": True, "false": False}.get(text.lower())
     try:
         return tomllib.loads(f"value = {text}")["value"]

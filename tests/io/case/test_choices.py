@@ -4,7 +4,7 @@ import pytest
 
 import hpcartic
 from hpcartic.errors import InputError
-from hpcartic.io.case import case_to_document
+from hpcartic.io.case import case_from_document, case_to_document
 from tests.cli import drifting
 from tests.commands import hpcartic_command
 
@@ -56,3 +56,10 @@ def test_options_and_engines_have_any_letter_case(tmp_path):
     options = ["--kind", "Paths", "--views", "XZ", "--limits", "X=-9:9", "--dpi", "30"]
     assert hpcartic_command("plot", drifting.run(tmp_path / "run"), *options) == 0
     assert (tmp_path / "run" / "paths.png").exists()
+
+
+@pytest.mark.parametrize("word", ["none", "None"])
+def test_none_is_a_choice_where_a_key_lists_it_and_else_unsets_the_key(word):
+    document = tables(str, int)
+    case = case_from_document(document, [f"solver.preconditioner={word}", f"solver.engine={word}"])
+    assert (case.solver.preconditioner, case.solver.engine) == ("none", "auto")
