@@ -5,9 +5,11 @@ import struct
 
 import numpy as np
 import pytest
+import trimesh
 from scipy.spatial.transform import Rotation
 
 import hpcartic
+from hpcartic.bodies.meshes.reading import read_mesh
 from hpcartic.errors import InputError
 from hpcartic.io.case import case_from_document, case_to_document, physics_differences
 
@@ -186,3 +188,23 @@ def test_a_case_stored_before_cavities_keeps_its_blobs(read, boxes):
     for stored in (old, case_from_document(case_to_document(old))):
         np.testing.assert_array_equal(blobs_of(stored), blobs_of(every_part))
     assert (np.abs(blobs_of(old)).max(axis=1) < 1.5).any() == (len(boxes) == 2)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_triangles_come_in_the_order_that_runs_of_earlier_releases_have(tmp_path, seed):
+    generator = np.random.default_rng(seed)
+    angles = np.linspace(0, 2 * np.pi, 3 + seed % 4, endpoint=False)
+    vertices, faces = prism(np.column_stack([np.cos(angles), np.sin(angles)]))
+    faces = [faces[n] for n in generator.permutation(len(faces))]
+    if seed % 3:
+        path, lines = tmp_path / "a.obj", [obj(vertices, []), "vn 0 0 1"]
+        for face in faces:
+            lines += [f"usemtl {generator.choice(list('aAb'))}"] * int(generator.random() < 0.5)
+            normal = "//1" * int(generator.random() < 0.8)
+            lines.append("f " + " ".join(f"{n + 1}{normal}" for n in face))
+        path.write_text("\n".join(lines) + "\n")
+    else:
+        (path := tmp_path / "a.ply").write_text(ply(vertices, faces))
+    theirs = trimesh.load_mesh(path, process=False, skip_materials=True)
+    points, triangles = read_mesh(path)
+    assert np.array_equal(points[triangles], theirs.triangles)

@@ -15,7 +15,8 @@ _FEWEST_OF_A_SOLID = 4
 def read_obj(text: str) -> Polygons:
     """Read all of a file's objects as one mesh."""
     points, point_lines, corners, sizes, face_lines = [], [], [], [], []
-    last_element = 0
+    last_element, material, batches, widths = 0, "", [], []
+    materials: dict[str, int] = {}
     for number, line in enumerate(_joined(text).split("\n"), 1):
         keyword, *words = line.partition("#")[0].lower().split() or [""]
         if keyword == "v":
@@ -25,6 +26,10 @@ def read_obj(text: str) -> Polygons:
             corners += _corners(words, len(points), number)
             sizes.append(len(words))
             face_lines.append(number)
+            batches.append(materials.setdefault(material, len(materials)))
+            widths.append(len(" ".join(words).replace("/", " ").split()))
+        elif keyword == "usemtl":
+            material = " ".join(line.partition("#")[0].split()[1:])
         elif keyword == "surf":
             raise InputError(f"line {number}: this is a free-form surface; export it as polygons")
         if keyword in ("f", "l", "p", "curv"):
@@ -41,7 +46,11 @@ def read_obj(text: str) -> Polygons:
             "short; export it again, or remove them"
         )
     vertices = coordinates(points, point_lines)
-    return Polygons(vertices, np.array(corners, np.int64), np.array(sizes, np.int64))
+    # Materials come last to first. The quads of one are halved if all its faces are written alike.
+    table = np.array([batches, widths, sizes], np.int64)
+    is_uniform = np.bincount(np.unique(table, axis=1)[0]) == 1
+    is_halved = is_uniform[table[0]] & (table[2] == 4)
+    return Polygons(vertices, np.array(corners, np.int64), table[2], -table[0], is_halved)
 
 
 def _joined(text: str) -> str:

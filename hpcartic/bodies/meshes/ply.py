@@ -181,6 +181,7 @@ def _polygons(vertices: Floats, faces: _Columns) -> Polygons:
     try:
         sizes = np.fromiter(map(len, lists), np.int64)
         corners = lists if isinstance(lists, np.ndarray) else [n for each in lists for n in each]
-        return Polygons(vertices, np.array(corners, np.int64).ravel(), sizes)
+        corners = np.array(corners, np.int64).ravel()
+        return Polygons(vertices, corners, sizes, sizes.clip(3, 5), sizes == 4)
     except (TypeError, ValueError, OverflowError):
         raise InputError("expected each face to list the numbers of its vertices") from None

@@ -21,11 +21,15 @@ class Polygons:
         vertices: (n, 3).
         corners: The vertices of each face in turn, numbered from 0.
         sizes: How many corners each face has.
+        batches: For each face, a number by which its triangles are sorted. By default all have one.
+        is_halved: Whether a face's second triangle comes after the first ones of its whole batch.
     """
 
     vertices: Floats
     corners: Indices
     sizes: Indices
+    batches: Indices | int = 0
+    is_halved: Flags | bool = False
 
 
 def coordinates(words: list[list[str]], lines: list[int]) -> Floats:
@@ -65,10 +69,13 @@ def triangulate(mesh: Polygons) -> Indices:
         fan = [[0, 1, 2], [2, 3, 0]] if size == 4 else [[0, k, k + 1] for k in range(1, size - 1)]
         triangles.append(faces[~is_awkward][:, fan].swapaxes(0, 1).reshape(-1, 3))
         owners.append(np.tile(numbers[~is_awkward], len(fan)))
-    # The covering depends on the order of triangles and of their corners. This one is trimesh's,
-    # with which the meshes of earlier releases' runs were read.
-    order = np.argsort(np.concatenate(owners), kind="stable")
-    return np.concatenate(triangles)[slice(None) if (mesh.sizes == 4).all() else order]
+    # The covering depends on the order of triangles and of their corners. With the readers' batches
+    # this one is trimesh's, with which the meshes of earlier releases' runs were read.
+    of_face = np.concatenate(owners)
+    is_later = np.broadcast_to(mesh.is_halved, len(mesh.sizes))[of_face]
+    is_later[np.unique(of_face, return_index=True)[1]] = False
+    batches = np.broadcast_to(mesh.batches, len(mesh.sizes))[of_face]
+    return np.concatenate(triangles)[np.lexsort([of_face, is_later, batches])]
 
 
 def _is_no_fan(outlines: Floats) -> Flags:
