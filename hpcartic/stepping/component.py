@@ -1,14 +1,11 @@
 """What joins a run besides the forces and the integrator: tracers, the watch, legacy functions."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from hpcartic.forces.terms import Force
 from hpcartic.model.fields import Field
 from hpcartic.stepping.state import State
-
-if TYPE_CHECKING:
-    from hpcartic.stepping.step import Step, Stepping
+from hpcartic.stepping.step import Step, Stepping
 
 
 class Component:
@@ -25,7 +22,7 @@ class Component:
     fields: Sequence[Field] = ()
     forces: Sequence[Force] = ()
 
-    def start(self, state: State, stepping: "Stepping") -> State:
+    def start(self, state: State, stepping: Stepping) -> State:
         """Take up a run, new or resumed."""
         return state
 
@@ -33,7 +30,7 @@ class Component:
         """Prepare a step. This is called once for it, before any solve at its start."""
         return state
 
-    def after_part(self, step: "Step", end: State) -> State:
+    def after_part(self, step: Step, end: State) -> State:
         """Follow a step, or a part of one. The part may yet be rejected."""
         return end
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from hpcartic.arrays import Floats
 from hpcartic.errors import RunError, StepTooLong
@@ -16,10 +16,14 @@ from hpcartic.stepping.dynamics import Dynamics
 from hpcartic.stepping.motion import Closure, Mover
 from hpcartic.stepping.state import PREVIOUS_DURATION, WARM_START, State
 
-if TYPE_CHECKING:
-    from hpcartic.stepping.component import Component
-
 _KEPT_SOLUTIONS = 4  # a step may have thousands of parts
+
+
+class Follower(Protocol):
+    """What a step needs of a `Component`."""
+
+    def after_part(self, step: "Step", end: State) -> State:
+        """Follow a step, or a part of one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,7 @@ class Stepping:
     dynamics: Dynamics
     mover: Mover
     tolerance: float | None = None
-    components: Sequence["Component"] = ()
+    components: Sequence[Follower] = ()
 
 
 @dataclass(eq=False)
