@@ -11,6 +11,7 @@ import numpy as np
 from hpcartic.arrays import Floats
 from hpcartic.model.configuration import Layout
 from hpcartic.model.fields import Field
+from hpcartic.model.rotations import displace, displacements
 from hpcartic.stepping.component import Component
 from hpcartic.stepping.state import WARM_START, State
 from hpcartic.stepping.step import Step, StepLog, Stepping
@@ -23,10 +24,13 @@ _TURNS = Field("turns", "body")
 
 
 class _Turns(Component):
-    """Adds up the rotation vectors. A free bead's then have no error, however far it turns."""
+    """Adds up rotation vectors, so that a free bead's have no error, however far it turns."""
 
     def after_part(self, step: Step, end: State) -> State:
-        return end.updated({_TURNS: end[_TURNS] + step.duration * step.mean_velocities[:, 3:]})
+        move = step.duration * step.mean_velocities
+        # To that, closing the links and keeping bodies apart have added a little.
+        move += displacements(displace(step.start.poses, move), end.configuration.poses)
+        return end.updated({_TURNS: end[_TURNS] + move[:, 3:]})
 
 
 @dataclass(frozen=True, eq=False)

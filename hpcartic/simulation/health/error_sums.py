@@ -26,14 +26,15 @@ from hpcartic.simulation.health.places import worst
 LIMIT, _LIMIT_OF_A_COPY = 0.03, 0.15
 # A start from rest has errors that are large beside its first moves, but fall faster than this.
 _LASTING = 0.8
-# A motion is taken to be no less than this many times the solver's error in it, and than this share
-# of its mean over the population.
-_SOLVER_ERRORS, _OF_THE_MEAN = 100.0, 0.1
+# A motion is taken to be no less than this many times the solver's error in it, and than these
+# shares of its mean over the population and of the copy's rotation. What a fast spin leaves in the
+# other motions turns with it, and so does not add up.
+_SOLVER_ERRORS, _OF_THE_MEAN, _OF_THE_SPIN = 100.0, 0.1, 0.05
 # Noise is no part of a motion if |first half - second half|^2 is below this share of |d2|^2.
 _SMOOTH = 0.03
 # With noise: the estimate over s and over the squared size; the standard errors, or the samples,
 # that make those sure; and the error that must be ruled out before sampling slackens.
-_PER_SHARE, _PER_SQUARE, _STANDARD_ERRORS, _SAMPLES, _GRAVE = 1.3, 1.5, 3.0, 10, 0.1
+_PER_SHARE, _PER_SQUARE, _STANDARD_ERRORS, _SAMPLES, _GRAVE = 1.3, 2.5, 4.0, 10, 0.1
 _TINY = 1e-300
 
 
@@ -44,6 +45,8 @@ class Sums(NamedTuple):
     path: Floats  # |d2|
     latest_error: Floats
     latest_move: Floats
+    faulty_error: Floats  # the same for the latest sample that was above the limit
+    faulty_move: Floats
     samples: Floats
     along: Floats  # e . d2
     along_squared: Floats
@@ -92,7 +95,7 @@ class Judge:
         self._groups = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
         self._copies = np.concatenate([group.copies for group in groups])
         self._counts = np.array([[len(group.population.poses)] for group in groups])
-        self._lengths = over_copies(layout, layout.scales[:, 3:4])
+        self.lengths = over_copies(layout, layout.scales[:, 3:4])
 
     def add(
         self, columns: Floats, whole: Floats, halves: Floats, elapsed: int, before: Floats | None
@@ -116,14 +119,16 @@ class Judge:
         along, *squares = (over_copies(layout, each) for each in (along, *products))
 
         error, move = np.sqrt(squares[:2])
-        whole_move = move.max(axis=1, keepdims=True) + np.sqrt(self._resolution) * self._lengths
-        move += self._resolution * whole_move + _OF_THE_MEAN * self._means(move)[self._groups]
+        whole_move = move.max(axis=1, keepdims=True) + np.sqrt(self._resolution) * self.lengths
+        least = _OF_THE_MEAN * self._means(move)[self._groups] + _OF_THE_SPIN * move[:, -1:]
+        move = np.hypot(move, least + self._resolution * whole_move)
         between = np.minimum([error, move], [old.latest_error, old.latest_move])
         if before is not None:
             between = np.array([error, np.maximum(move, self.sizes(before))])
         sums = [old.error, old.path] + np.array([error, move]) + (elapsed - 1) * between
-        others = np.add(old[4:], [np.ones_like(along), along, along**2, *squares])
-        return np.stack([*sums, error, move, *others], axis=-1)
+        others = np.add(old[6:], [np.ones_like(along), along, along**2, *squares])
+        faulty = np.where(error >= LIMIT * move, [error, move], [old.faulty_error, old.faulty_move])
+        return np.stack([*sums, error, move, *faulty, *others], axis=-1)
 
     def sizes(self, move: Floats) -> Floats:
         """Give a move's root mean square over each copy's bodies, (copies, motions)."""
@@ -146,7 +151,7 @@ class Judge:
 
         # One step that puts a copy off by its own length, and by much of its move, is proof enough.
         share = np.where(is_noisy, 20.0, 0.5)[self._groups]
-        is_thrown = (own.latest_error > self._lengths) & (own.latest > share)
+        is_thrown = (own.latest_error > self.lengths) & (own.latest > share)
         scores = np.maximum(of_copies * do_last, own.latest * is_thrown)
         best = scores.max(axis=1)
         found = worst(comm, best, [self._groups, self._copies, scores.argmax(axis=1), best])
@@ -171,7 +176,8 @@ class Judge:
         size = self._is_explicit * _PER_SQUARE * sums.error_squared / norm
         are_sure = share > np.maximum(_STANDARD_ERRORS * spread, LIMIT)
         are_sure |= (size > _GRAVE) & (sums.samples * self._counts >= _SAMPLES)
-        return np.maximum(share, size), are_sure, np.maximum(share + spread, size) > _GRAVE
+        unbiased = np.sqrt(np.maximum(share**2 - spread**2, 0.0))
+        return np.maximum(unbiased, size), are_sure, np.maximum(share + spread, size) > _GRAVE
 
     def _means(self, per_copy: Floats) -> Floats:
         """Give each population's mean over all ranks."""
@@ -189,8 +195,9 @@ def no_sums(layout: Layout) -> Floats:
 
 
 def _smooth_errors(sums: Sums, earlier: Sums, limit: float) -> tuple[Floats, Flags]:
-    """Give the errors, and whether they and the last two samples are all above a limit."""
+    """Give the errors, and whether they, the latest sample and an earlier one are above a limit."""
     errors, now, before = sums.error / sums.path, sums.latest, earlier.latest
+    before = np.where(before < limit, earlier.faulty_error / (earlier.faulty_move + _TINY), before)
     return errors, (np.min([errors, now, before], axis=0) >= limit) & (now >= _LASTING * before)
 
 

@@ -1,7 +1,7 @@
 """The run's estimate of its own error in time, from a few steps that are doubled.
 
 A sample costs up to two steps. Samples thin out to one in 170 steps, but a step is also sampled if
-its velocities change more abruptly than any before, or while a large error awaits confirmation.
+its velocities change more abruptly than in any that passed, or while a large error awaits confirmation.
 All of that depends on the state alone, so it is the same on any ranks and after a resume.
 """
 
@@ -35,6 +35,8 @@ _ABRUPT, _FEW_BLOBS, _SMALL_CASE, _LARGE_CASE = 4.0, 500, (1, 0.005), (23, 0.25)
 # warns only of a gross one, and after them the limit falls as their count grows.
 _PATIENCE, _GROSS = 16, 0.1
 _ADVISED, _MOST_HALVINGS = 0.01, 4  # the error of a step that would do, and the search for it
+# A step that errs by this share of its move is unstable, and the force may yet grow stiffer.
+_UNSTABLE, _SAFETY = 0.3, 0.25
 
 _COUNT = Field("parts_taken", "run", 0)
 _VELOCITIES = Field("earlier_velocities", "body", (), age_axis=2)
@@ -71,9 +73,8 @@ class StepError(Component):
         kept = {_COUNT: count + 1, _VELOCITIES: (step.mean_velocities, *earlier[:1])}
         is_last = record["was_sure"] and step.number + 1 == self._problem.time.steps
         if count >= record["next"] or abruptness > _ABRUPT * record["abruptness"] or is_last:
-            record = record | {"abruptness": max(abruptness, record["abruptness"])}
             with self._timers.phase("health"):
-                kept |= self._sample(Doubling(step, end), record)
+                kept |= self._sample(Doubling(step, end), record, abruptness)
         return end.updated(kept)
 
     def after_step(self, start: State, end: State) -> State:
@@ -92,14 +93,17 @@ class StepError(Component):
         change = (step.mean_velocities - earlier[0] - earlier[0] + earlier[1]) * self._per_length
         return step.duration * float(layout.comm.max(np.abs(change).max(initial=0.0)))
 
-    def _sample(self, doubling: Doubling, record: dict[str, Any]) -> dict[Field, Any]:
+    def _sample(
+        self, doubling: Doubling, record: dict[str, Any], abruptness: float
+    ) -> dict[Field, Any]:
         """Double a step, judge all samples so far, and plan the next."""
         state, layout = doubling.end, doubling.step.start.layout
         count, elapsed = state[_COUNT], state[_COUNT] - record["last"]
+        passed = {"abruptness": max(abruptness, record["abruptness"])}
         try:
             whole, halves = doubling.moves(0), doubling.moves(1)
         except HpcarticError:  # where the halves cannot go, there is no evidence
-            return {_RECORD: record | {"next": count + _SHORTEST_GAP}}
+            return {_RECORD: record | {"next": count + _SHORTEST_GAP} | passed}
         step, earlier = doubling.step, state[_SUMS]
         is_explicit = step.stepping.integrator.stability_limit < np.inf
         judge = Judge(layout, self._problem.solver.tolerance, is_explicit)
@@ -123,6 +127,7 @@ class StepError(Component):
             gap = min(2 * elapsed, gap) if is_spreading else 1
         record |= {"next": count + gap, "is_in_doubt": is_in_doubt}
         record["spent"] += is_in_doubt
+        record |= {} if is_in_doubt else passed
         return {_SUMS: sums, _RECORD: record}
 
     def _describe(
@@ -148,16 +153,19 @@ def _share_that_would_do(doubling: Doubling, judge: Judge, verdict: Verdict) -> 
     """Halve the step until the error has fallen far enough; beyond that it is of first order."""
     share, estimate, comm = 1.0, verdict.estimate, doubling.step.start.layout.comm
 
-    def difference(coarse: Floats, fine: Floats) -> float:
-        sizes = judge.sizes(coarse.sum(axis=0) - fine.sum(axis=0))
-        return float(comm.sum(sizes[verdict.chosen, verdict.motion].sum()))
+    def size(moves: Floats) -> float:
+        sizes = judge.sizes(moves.sum(axis=0))[verdict.chosen, verdict.motion]
+        return float(comm.sum(sizes.sum()))
 
+    coarse, fine = doubling.moves(0), doubling.moves(1)
+    # A body that is thrown moves much further than it should.
+    length = min(size(fine), float(comm.sum(judge.lengths[verdict.chosen].sum())))
+    first = size(np.vstack([coarse, -fine])) / (size(fine) or np.inf)
     with suppress(HpcarticError):
-        coarse, fine = doubling.moves(0), doubling.moves(1)
-        scale = estimate / (difference(coarse, fine) or np.inf)
-        for halvings in range(2, _MOST_HALVINGS + 2):
+        for halvings in range(2, _MOST_HALVINGS + 2 if first else 0):
             coarse, fine = fine, doubling.moves(halvings)
-            share, estimate = share / 2, scale * difference(coarse, fine)
+            error = size(np.vstack([coarse, -fine])) / max(size(fine), length)
+            share, estimate = share / 2, min(verdict.estimate / first * error, 1.0)
             if estimate <= _ADVISED:
-                return share
+                return share * (_SAFETY if first > _UNSTABLE else 1.0)
     return share * _ADVISED / estimate
