@@ -1,8 +1,8 @@
-"""Write hpcartic/io/legacy/shipped*.txt from the history of a clone of RigidMultiblobsWall.
+"""Write hpcartic/legacy/reading/shipped*.txt from the history of a clone of RigidMultiblobsWall.
 
     python scripts/fingerprint_original.py CLONE [COMMIT]
 
-Run it after a change to io/legacy/fingerprints.py, or to follow a newer commit. Nothing of the
+Run it after a change to legacy/reading/fingerprints.py, or to follow a newer commit. Nothing of the
 clone is executed.
 """
 
@@ -13,9 +13,9 @@ import textwrap
 from functools import cache
 from pathlib import Path
 
-from hpcartic.legacy import fingerprints
-from hpcartic.legacy.fingerprints import fingerprint, functions_of
 from hpcartic.legacy.functions.source import parse
+from hpcartic.legacy.reading import fingerprints
+from hpcartic.legacy.reading.fingerprints import fingerprint, functions_of
 
 SCRIPTS = ("multi_bodies/multi_bodies.py", "multi_bodies/multi_bodies_utilities.py")
 INTEGRATORS = tuple(

@@ -141,14 +141,14 @@ class JointedModel(ModelKeys):
     def torques_asked(self, bodies: int) -> list[bool | None]:
         return [self.torques] * bodies
 
-    def census(self, blob_radius: float, legacy: bool = False) -> Census:
+    def census(self, blob_radius: float, forces_alone: bool = False) -> Census:
         own = self.blob_radius or blob_radius
         shapes, rows = self.parts(own)
         shapes = with_radii(shapes, own, blob_radius)
-        shapes = with_torques(shapes, self.torques_asked(len(shapes)), blob_radius, legacy)
+        shapes = with_torques(shapes, self.torques_asked(len(shapes)), blob_radius, forces_alone)
         return Census(Counter(shapes), rows + sum(dict(j)["type"] != "spring" for j in self.joint))
 
-    def build(self, blob_radius: float, time: float = 0.0, legacy: bool = False) -> Assembly:
+    def build(self, blob_radius: float, time: float = 0.0, forces_alone: bool = False) -> Assembly:
         own = self.blob_radius or blob_radius
         mechanism = self.mechanism(own)
         bodies = Bodies(self.body_numbers(), mechanism.poses)
@@ -163,7 +163,7 @@ class JointedModel(ModelKeys):
                 loads.append(load.build(bodies))
         asked = self.torques_asked(len(mechanism.shapes))
         shapes = with_torques(
-            with_radii(mechanism.shapes, own, blob_radius), asked, blob_radius, legacy
+            with_radii(mechanism.shapes, own, blob_radius), asked, blob_radius, forces_alone
         )
         whole = replace(mechanism, shapes=shapes, joints=tuple(joints), loads=tuple(loads))
         return whole.compile(own, time)

@@ -64,15 +64,15 @@ class ModelKeys(Keys):
         """Give the blob radius that the model is calibrated for, if it has one."""
         return None
 
-    def census(self, blob_radius: float, legacy: bool = False) -> Census:
+    def census(self, blob_radius: float, forces_alone: bool = False) -> Census:
         """Count what `build` would make."""
         raise NotImplementedError
 
-    def build(self, blob_radius: float, time: float = 0.0, legacy: bool = False) -> Assembly:
+    def build(self, blob_radius: float, time: float = 0.0, forces_alone: bool = False) -> Assembly:
         """Make the assembly, with its bodies' poses in its own frame at the starting time.
 
         Args:
-            legacy: Whether slender bodies go without torques, unless they ask for them.
+            forces_alone: Whether slender bodies go without torques, unless they ask for them.
         """
         raise NotImplementedError
 

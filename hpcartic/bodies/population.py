@@ -65,14 +65,14 @@ class PopulationKeys(Keys):
         """The key `place`, or what stands for it."""
         return self.place or GivenPoses(assemblies=np.zeros((1, 3)))
 
-    def build(self, scene: Scene, start: Placed | None, legacy: bool = False) -> Population:
+    def build(self, scene: Scene, start: Placed | None, forces_alone: bool = False) -> Population:
         """Build the model, and place its copies in a scene unless `start` has them.
 
         Args:
-            legacy: Whether slender bodies go without torques, unless they ask for them.
+            forces_alone: Whether slender bodies go without torques, unless they ask for them.
         """
         fluid, time = scene.fluid, scene.time
-        forces_alone = legacy or (start is not None and start.forces_alone)
+        forces_alone |= start is not None and start.forces_alone
         with located("model"):
             assembly = self.model.build(fluid.blob_radius, time, forces_alone)
         if self.fixed or self.velocities is not None:

@@ -41,22 +41,22 @@ def usual_share(shape: Shape, blob_radius: float) -> float:
 
 
 def with_torques(
-    shapes: Sequence[Shape], asked: Sequence[bool | None], blob_radius: float, legacy: bool
+    shapes: Sequence[Shape], asked: Sequence[bool | None], blob_radius: float, forces_alone: bool
 ) -> tuple[Shape, ...]:
-    """Give each body's shape its share of torque. Bodies that shared a shape and a wish still do.
+    """Give each body's shape its share of torque. Bodies that shared a shape and a key still do.
 
     Args:
         shapes: As they are built, which is as in RigidMultiblobsWall: only beads carry torques.
         asked: Each body's key `torques`.
         blob_radius: The fluid's.
-        legacy: Whether those that do not ask stay as they are.
+        forces_alone: Whether those that do not ask stay as they are.
     """
 
     @cache
-    def settled(shape: Shape, wish: bool | None) -> Shape:
-        if wish is None and legacy:
+    def settled(shape: Shape, torques: bool | None) -> Shape:
+        if torques is None and forces_alone:
             return shape
-        share = usual_share(shape, blob_radius) if wish is None else float(wish)
+        share = usual_share(shape, blob_radius) if torques is None else float(torques)
         return replace(shape, torque_share=share)
 
     return tuple(map(settled, shapes, asked))

@@ -1,5 +1,6 @@
 """`hpcartic solve`."""
 
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
@@ -68,10 +69,12 @@ def command(
                 say(*_preview(rows))
             else:
                 write_text(velocity_file, "".join(" ".join(map(repr, r)) + "\n" for r in rows))
-    if case.legacy is not None:
-        from hpcartic.run.static import solve_static_in_place
+    if case.legacy is not None and case.legacy.problem is not None:
+        from hpcartic.legacy.output.static import solve_static_in_place
+        from hpcartic.run.protection import check_not_input
 
-        for path in solve_static_in_place(simulation, case, overwrite):
+        check = partial(check_not_input, inputs=provenance_of(case).files)
+        for path in solve_static_in_place(simulation, case.legacy, overwrite, check):
             say(f"wrote {path}")
 
 

@@ -1,1 +1,1 @@
-"""Files: cases, legacy projects, trajectories, checkpoints and exports."""
+"""Files: cases, trajectories, checkpoints and exports."""

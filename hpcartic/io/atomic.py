@@ -44,6 +44,15 @@ def writing(path: Path) -> Iterator[None]:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from error
 
 
+@contextmanager
+def producing(path: Path) -> Iterator[Path]:
+    """Do as `replacing` does, within `writing`, and make the file's folder if need be."""
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as partial:
+            yield partial
+
+
 def write_text(path: Path, text: str) -> None:
     """Replace a text file atomically. A link, pipe or device such as /dev/stdout is written to."""
     with writing(path):

@@ -10,7 +10,7 @@ from hpcartic.base.lazy import Arrays
 from hpcartic.io.hdf5 import Document
 
 if TYPE_CHECKING:
-    from hpcartic.io.case.build import Placed
+    from hpcartic.bodies.population import Placed
     from hpcartic.model.population import Population
 
 
@@ -30,8 +30,8 @@ class Record:
 
     def placed(self) -> "dict[str, Placed]":
         """Give the placements as `build_problem` takes them."""
+        from hpcartic.bodies.population import Placed
         from hpcartic.io.case import build_problem, case_from_document
-        from hpcartic.io.case.build import Placed
 
         if not self.placements:  # version 1, which only its case describes
             populations = build_problem(case_from_document(self.case)).populations

@@ -225,6 +225,7 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Name = Annotated[str, BeforeValidator(_name)]
+PathText = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 Varying = Annotated[Value, SoleValidator(_varying)]
 VaryingOrFree = Annotated[Value | str, SoleValidator(_varying_or_free)]
 

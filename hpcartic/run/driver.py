@@ -12,7 +12,9 @@ from hpcartic.io.case.overlaps import warn_of_overlaps
 from hpcartic.io.checkpoint import Checkpoint
 from hpcartic.io.record import placement_of
 from hpcartic.io.slabs import Writers
-from hpcartic.legacy.output import LegacyOutput
+from hpcartic.legacy.output.frames import LegacyOutput
+from hpcartic.legacy.output.names import prefix_for
+from hpcartic.legacy.output.static import solve_static
 from hpcartic.parallel import runtime
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.run.folder import RunFolder
@@ -25,7 +27,6 @@ from hpcartic.run.restart import on_all_ranks
 from hpcartic.run.session import Callback, Session
 from hpcartic.run.signals import catching_signals, on_signal
 from hpcartic.run.start import Start, check_unused, plan_start
-from hpcartic.run.static import solve_static
 from hpcartic.run.summary import Accounts, Summary, read_summary
 from hpcartic.run.wall_time import WallTime
 from hpcartic.simulation.simulation import Simulation
@@ -79,11 +80,12 @@ def run(
             problem = build_problem(case, placed, comm.size)
             if comm.is_root:
                 if case.legacy is not None:
-                    legacy = LegacyOutput(case, problem, folder.legacy_prefix(case), folder.path)
-                legacy_files = [] if legacy is None else legacy.existing()
+                    prefix = prefix_for(case.legacy, folder.path)
+                    legacy = LegacyOutput(case, problem, prefix, folder.path)
+                results = [*folder.run_files(), *(legacy.existing() if legacy else ())]
                 if not (overwrite or start.continues or (resume and folder.has_run())):
-                    check_unused(folder, legacy_files, can_resume=origin is None)
-                for path in [] if start.continues else [*folder.run_files(), *legacy_files]:
+                    check_unused(folder, results, can_resume=origin is None)
+                for path in [] if start.continues else results:
                     check_not_input(path, provenance_of(case).files)
                 finished = _finished_summary(case, folder, start)
                 if finished is None:
@@ -118,7 +120,7 @@ def run(
         reporter.start(case, folder.path, summary, budget.seconds)
         _say_how_it_starts(reporter, start, resume, comm)
         if case.legacy is not None and case.legacy.problem is not None:
-            solve_static(simulation, case, folder.legacy_prefix(case))
+            solve_static(simulation, case.legacy, prefix_for(case.legacy, folder.path))
         session = Session(
             case=case,
             simulation=simulation,

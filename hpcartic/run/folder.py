@@ -8,12 +8,11 @@ from hpcartic.io import trajectory
 from hpcartic.io.atomic import DAMAGED, PARTIAL, REPLACED
 from hpcartic.io.case import Case
 from hpcartic.io.checkpoint import Checkpoint, DamagedCheckpointError, read_checkpoint
-from hpcartic.legacy.output import INDEX
+from hpcartic.legacy.output.names import INDEX, own_folder
 from hpcartic.run import lock
 
 SUMMARY = "summary.json"
 
-_LEGACY_SUFFIX = ".hpcartic"
 _CHECKPOINT = r"checkpoint-(\d{8,})\.h5"
 _RUN_FILE = f"(?:{_CHECKPOINT}|{re.escape(trajectory.FILE_NAME)}|{re.escape(SUMMARY)})"
 _KEPT_CHECKPOINTS = 2
@@ -23,9 +22,7 @@ def default_folder(case: Case, name: str) -> Path:
     """Choose where a run goes if the user did not; `name` is that of its input, without suffix."""
     if case.output.directory is not None:
         return Path(case.output.directory)
-    if case.legacy is not None:
-        return Path(case.legacy.output_name + _LEGACY_SUFFIX)
-    return Path(f"{name}-output")
+    return own_folder(case.legacy) if case.legacy else Path(f"{name}-output")
 
 
 @dataclass(frozen=True)
@@ -62,14 +59,6 @@ class RunFolder:
             except DamagedCheckpointError:
                 damaged.append(path)
         return None, damaged
-
-    def legacy_prefix(self, case: Case) -> Path:
-        """Give `output_name` with its folder: beside the default folder, inside any other."""
-        assert case.legacy is not None
-        default = Path(case.legacy.output_name + _LEGACY_SUFFIX).name
-        spellings = (self.path, self.path.resolve())  # the folder may be given as "."
-        parent = next((path.parent for path in spellings if path.name == default), self.path)
-        return parent / default.removesuffix(_LEGACY_SUFFIX)
 
     def run_files(self) -> list[Path]:
         """List the results of a run that are here."""

@@ -23,9 +23,8 @@ from hpcartic.io.case import Case, case_to_document
 from hpcartic.io.checkpoint import Checkpoint, write_checkpoint
 from hpcartic.io.record import Record
 from hpcartic.io.slabs import slabbed_in
-from hpcartic.io.trajectory import Trajectory
 from hpcartic.io.trajectory_writer import TrajectoryWriter
-from hpcartic.legacy.output import LegacyOutput
+from hpcartic.legacy.output.frames import LegacyOutput
 from hpcartic.run.folder import RunFolder
 from hpcartic.run.lock import Lock
 from hpcartic.run.provenance import provenance_of
@@ -132,9 +131,8 @@ class Output:
     def add_frame(self, frame: Frame) -> None:
         """Write a frame in every format."""
         with self._mutex:
-            self._restore()
+            self._restore_all()
             if self._legacy is not None:
-                self._restore_legacy(self._legacy)
                 self._legacy.write(frame.step, frame.populations)
             self._trajectory.add_frame(*frame)
             self._trajectory.add_warnings(self._step, self.warnings)
@@ -195,9 +193,8 @@ class Output:
             self._trajectory.close()
 
     def _keep(self, step: int, state: Checkpoint | Path) -> None:
-        self._restore()
+        self._restore_all()
         if self._legacy is not None:
-            self._restore_legacy(self._legacy)
             self._legacy.sync()
         self._trajectory.sync()
         path = self._folder.checkpoint(step)
@@ -280,13 +277,10 @@ class Output:
         self._trajectory.start()
         warn(f"{path} was removed or replaced during the run, and has been written anew")
 
-    def _restore_legacy(self, legacy: LegacyOutput) -> None:
-        if not self._is_spoilt and not legacy.is_intact():
-            saved = Trajectory(self._folder.trajectory)
-            legacy.begin_again()
-            for frame, step in enumerate(saved.steps.tolist()):
-                legacy.write(step, [{"poses": p.poses[frame]} for p in saved.populations.values()])
-            warn("legacy files were removed or changed during the run, and have been written anew")
+    def _restore_all(self) -> None:
+        self._restore()
+        if self._legacy is not None and not self._is_spoilt:
+            self._legacy.restore(self._folder.trajectory)
 
     def _check_intact(self) -> None:
         if not self._is_spoilt and not self._trajectory.is_intact():

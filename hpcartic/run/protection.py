@@ -10,7 +10,7 @@ from hpcartic.errors import InputError
 from hpcartic.io import hdf5
 from hpcartic.io.checkpoint import is_checkpoint
 from hpcartic.io.trajectory_file import is_trajectory
-from hpcartic.legacy.output import is_legacy_output
+from hpcartic.legacy.output.names import is_legacy_output
 from hpcartic.run.folder import RunFolder
 from hpcartic.run.provenance import fingerprint
 

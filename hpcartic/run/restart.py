@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from hpcartic.base.messages import located, warn
+from hpcartic.bodies.population import Placed
 from hpcartic.errors import DamagedFileError, InputError
 from hpcartic.io.case import Case, case_from_document
-from hpcartic.io.case.build import Placed
 from hpcartic.io.checkpoint import Checkpoint, is_checkpoint, read_checkpoint, reopen_checkpoint
 from hpcartic.io.trajectory import DamagedFrameError, Trajectory, contents_of
 from hpcartic.io.trajectory_file import group_of, is_trajectory

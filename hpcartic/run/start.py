@@ -100,9 +100,9 @@ def plan_start(
     return replace(start, discards=overwrite)
 
 
-def check_unused(folder: RunFolder, legacy_files: Sequence[Path], can_resume: bool) -> None:
-    """Refuse a folder that has results, with the advice that will work."""
-    if files := [*folder.run_files(), *legacy_files]:
+def check_unused(folder: RunFolder, files: Sequence[Path], can_resume: bool) -> None:
+    """Refuse to replace these results, if there are any, with the advice that will work."""
+    if files:
         others = f" and {len(files) - 1} more files" if len(files) > 1 else ""
         resuming = "go on with --resume, " * (can_resume and folder.has_run())
         raise InputError(

@@ -3,7 +3,7 @@ import pytest
 
 from hpcartic.errors import InputError, InputWarning
 from hpcartic.io.case import build_problem, load_case
-from hpcartic.legacy.output import LegacyOutput
+from hpcartic.legacy.output.frames import LegacyOutput
 from tests.legacy.projects import FREE, POST, write_project
 
 LAYOUTS = ["one_file", "one_file_per_step"]

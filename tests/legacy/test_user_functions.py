@@ -8,7 +8,7 @@ import pytest
 
 from hpcartic.errors import InputError, InputWarning
 from hpcartic.io.case import load_case
-from hpcartic.legacy import copies, fingerprints
+from hpcartic.legacy.reading import copies, fingerprints
 from tests.commands import hpcartic_command
 from tests.legacy.projects import ARTICULATED, BEADS, FREE, PAIR, write_project
 

@@ -5,7 +5,7 @@ import pytest
 
 from hpcartic.errors import InputWarning
 from hpcartic.io.case import build_problem
-from hpcartic.legacy.reader import load_legacy
+from hpcartic.legacy.reading.reader import load_legacy
 from hpcartic.simulation.simulation import Simulation
 
 INPUT = """

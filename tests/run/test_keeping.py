@@ -10,7 +10,7 @@ import pytest
 
 import hpcartic
 from hpcartic import InputWarning, RunError, Trajectory
-from hpcartic.legacy.output import INDEX
+from hpcartic.legacy.output.names import INDEX
 from hpcartic.run.lock import locked
 from tests.commands import hpcartic_command
 from tests.conftest import ROOT

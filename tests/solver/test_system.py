@@ -9,12 +9,12 @@ import pytest
 
 from hpcartic import _core
 from hpcartic.forces.terms import Drag, Partners, Rows
+from hpcartic.legacy.output.static import _body_mobility
 from hpcartic.model.assembly import Drive, Link
 from hpcartic.model.neighbours import near_bodies
 from hpcartic.model.population import Population
 from hpcartic.model.rotations import rotate
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.run.static import _body_mobility
 from hpcartic.simulation.simulation import Simulation
 from tests import systems
 from tests.physics.running import start

@@ -13,8 +13,6 @@ from hpcartic.io.case.sizes import check_sizes
 from hpcartic.model.fluid import Fluid
 from hpcartic.simulation.problem import Problem
 
-__all__ = ["Placed", "build_fluid", "build_problem"]
-
 
 def build_problem(
     case: Case, stored: Mapping[str, Placed] | None = None, ranks: int | None = None
@@ -37,7 +35,7 @@ def build_problem(
     for keys in sorted(case.population, key=lambda k: bool(k.place and k.place.avoids_others)):
         with located(f"population.{keys.name}"):
             start = None if stored is None else stored[keys.name]
-            scene.populations.append(keys.build(scene, start, legacy=case.legacy is not None))
+            scene.populations.append(keys.build(scene, start, case.forces_alone))
     placed = {population.name: population for population in scene.populations}
     populations = tuple(placed[keys.name] for keys in case.population)
     for key, interaction in case.interactions.named():
@@ -45,8 +43,8 @@ def build_problem(
             interaction.check_bodies(populations, fluid, ranks or 1)
     if case.legacy is not None:
         with located("legacy"):
-            checks.check_static(case.legacy, populations)
-    if case.legacy is not None or any(population.forces_alone for population in populations):
+            case.legacy.check(populations)
+    if case.forces_alone or any(population.forces_alone for population in populations):
         checks.warn_of_free_spins(case, populations, fluid.blob_radius)
     with located("tracers"):
         tracers = case.tracers.place(populations, fluid) if case.tracers else None

@@ -1,19 +1,14 @@
 """Cases that are refused before any work, although each key alone is valid."""
 
-import math
 from collections.abc import Iterable
 
 from hpcartic.base.messages import warn
 from hpcartic.bodies.slender import lacks_torques
 from hpcartic.errors import InputError, RunError
-from hpcartic.io.case.schema import Case, LegacyKeys
+from hpcartic.io.case.schema import Case
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.population import Population
-from hpcartic.parallel.communicator import Communicator
-from hpcartic.parallel.memory import memory_of_a_rank, require_memory
 from hpcartic.stepping.integrators import THERMAL_FORMS
-
-_GRID_POINT_BYTES = 400
 
 
 def check_fluid(fluid: Fluid, time: float) -> None:
@@ -46,29 +41,16 @@ def check_thermal(case: Case) -> None:
         )
 
 
-def check_static(keys: LegacyKeys, populations: Iterable[Population]) -> None:
-    """Refuse a static scheme whose result could not be held in memory."""
-    available = memory_of_a_rank(Communicator())
-    if keys.problem == "body_mobility":
-        bodies = sum(population.body_count for population in populations)
-        what = f"the body_mobility of {bodies} bodies"
-        require_memory(8.0 * (6 * bodies) ** 2, available, what, "use fewer bodies")
-    if keys.plot_velocity_field is not None:
-        points = math.prod(float(cells) for _, _, cells in keys.plot_velocity_field)
-        what = f"plot_velocity_field, with {points:.3g} points,"
-        require_memory(_GRID_POINT_BYTES * points, available, what, "use a coarser grid")
-
-
 def warn_of_free_spins(case: Case, populations: Iterable[Population], blob_radius: float) -> None:
     """Name, in one warning, the slender bodies that have no torques, yet did not decline them."""
     slender = []
     for keys, population in zip(case.population, populations, strict=True):
         shapes = population.assembly.shapes
         asked = keys.model.torques_asked(len(shapes))
-        by_default = {shape for shape, wish in zip(shapes, asked, strict=True) if wish is None}
+        by_default = {shape for shape, key in zip(shapes, asked, strict=True) if key is None}
         if any(lacks_torques(shape, blob_radius) for shape in by_default):
             slender.append(keys.name)
-    if slender and case.legacy is None:
+    if slender and not case.forces_alone:
         warn(
             f"the spin of the slender bodies in {', '.join(slender)} is not resolved: this run "
             "was begun by a release that gives their blobs no torques, and it keeps that model. "

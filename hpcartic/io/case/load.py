@@ -17,7 +17,7 @@ from hpcartic.keys.text.files import read_text
 
 # Those of other programs' inputs.
 READERS: Registry[Callable[[Path, Sequence[Override]], Case]] = Registry(
-    "hpcartic", {"RigidMultiblobsWall": "legacy.reader:load_legacy"}
+    "hpcartic", {"RigidMultiblobsWall": "legacy.reading.reader:load_legacy"}
 )
 
 _TOML_LINE = re.compile(r"^[ \t]*(\[\[?[ \t]*population|population[ \t]*=)", re.MULTILINE)

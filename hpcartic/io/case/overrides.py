@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcartic.base.messages import located, shown, suggestion
 from hpcartic.errors import InputError
+from hpcartic.io.case.legacy_keys import ALIASES
 from hpcartic.io.case.schema import Case
 from hpcartic.keys.values import choices_at
 
@@ -16,18 +17,6 @@ from hpcartic.keys.values import choices_at
 Override = str | tuple[str, Any]
 
 _MESH_ROWS = ("vertices", "faces")
-# The legacy keys that can still be set once a legacy input has become a case, as in a checkpoint.
-_LEGACY_KEYS = {
-    "dt": "time.step",
-    "n_steps": "time.steps",
-    "n_save": "output.every",
-    "solver_tolerance": "solver.tolerance",
-    "output_name": "legacy.output_name",
-    "save_clones": "legacy.save_clones",
-    "user_defined_functions": "force.0.file",
-    "blob_blob_cutoff": "force.0.legacy.blob_blob_cutoff",
-    "body_body_cutoff": "force.0.legacy.body_body_cutoff",
-}
 
 
 def key_of(override: Override) -> str:
@@ -59,7 +48,7 @@ def apply_overrides(
         with located(f"{'--set' if is_text else 'changing'} {key}"):
             value = _value(*as_text(override)) if is_text else override[1]
             if "legacy" in document:
-                key = _LEGACY_KEYS.get(key, key)
+                key = ALIASES.get(key, key)
             path = re.sub(r"\[([^]]*)\]", r".\1", key)
             try:
                 _set(document, path, value)

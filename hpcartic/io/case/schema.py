@@ -1,6 +1,6 @@
 """The tables of a case. Most are declared beside what they set."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -10,22 +10,19 @@ from hpcartic.bodies.tracers import TracerKeys
 from hpcartic.errors import InputError
 from hpcartic.forces.registry import Interactions
 from hpcartic.forces.user_keys import UserForce
+from hpcartic.io.case.legacy_keys import LegacyKeys
 from hpcartic.keys.values import (
     Count,
     Flag,
     Keys,
-    Number,
+    PathText,
     PositiveOrInfinite,
-    list_of,
 )
 from hpcartic.model.fluid import FluidKeys
 from hpcartic.solver.settings import THERMAL_TOLERANCE, SolverSettings
 from hpcartic.stepping.settings import TimeSettings
 
 FORMAT = 1
-
-_Axis = Annotated[tuple[Number, Number, Count], list_of(3)]
-_Path = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 
 
 class OutputKeys(Keys):
@@ -42,7 +39,7 @@ class OutputKeys(Keys):
     every: Count = 1
     blob_forces: Flag = False
     stress: Flag = False
-    directory: _Path | None = None
+    directory: PathText | None = None
 
 
 class CheckpointKeys(Keys):
@@ -55,26 +52,6 @@ class CheckpointKeys(Keys):
 
     every: Count | None = None
     minutes: PositiveOrInfinite = 10.0
-
-
-class LegacyKeys(Keys):
-    """The files that RigidMultiblobsWall would write, under its own names for the keys.
-
-    Attributes:
-        output_name: What their names begin with.
-        save_clones: How poses are shared out among files.
-        save_rotation: False repeats the first orientations in every frame, as the original does for
-            free rollers.
-        problem: The static scheme whose files are written, instead of taking steps.
-        plot_velocity_field: With `problem`, the flow is written on the grid `[[x0, x1, nx], [y0,
-            y1, ny], [z0, z1, nz]]`.
-    """
-
-    output_name: _Path = "run"
-    save_clones: Literal["one_file_per_step", "one_file"] = "one_file_per_step"
-    save_rotation: Flag = True
-    problem: Literal["mobility", "resistance", "body_mobility"] | None = None
-    plot_velocity_field: Annotated[tuple[_Axis, _Axis, _Axis], list_of(3)] | None = None
 
 
 class Case(Keys):
@@ -107,6 +84,11 @@ class Case(Keys):
     population: Annotated[tuple[PopulationKeys, ...], Field(min_length=1)]
     force: tuple[UserForce, ...] = ()
     tracers: TracerKeys | None = None
+
+    @property
+    def forces_alone(self) -> bool:
+        """Whether slender bodies go without torques, unless they ask for them."""
+        return self.legacy is not None
 
     @field_validator("solver")
     @classmethod

@@ -24,7 +24,7 @@ def check_sizes(case: Case, blob_radius: float, ranks: int | None) -> None:
     for keys in case.population:
         with located(f"population.{keys.name}"):
             with located("model"):
-                census = keys.model.census(blob_radius, case.legacy is not None)
+                census = keys.model.census(blob_radius, case.forces_alone)
                 largest = max(len(shape.blobs) for shape in census.shapes)
                 if largest > MAX_BLOBS_IN_A_BODY:
                     raise InputError(

@@ -28,7 +28,9 @@ _BLOCK_ROWS = 10_000
 _COUNTED_SUFFIXES = (".vertex", ".clones", ".slip", ".config")
 
 
-def read_table(path: Path, layout: Layout, counted: bool | None = None) -> tuple[Floats, Lines]:
+def read_table(
+    path: Path, layout: Layout, counted: bool | None = None, names_in_comments: bool = True
+) -> tuple[Floats, Lines]:
     """Read a table into the layout's order of columns, and give the line that each row came from.
 
     If it names any of the layout's extras, all of them follow, and those that it lacks are NaN.
@@ -36,18 +38,8 @@ def read_table(path: Path, layout: Layout, counted: bool | None = None) -> tuple
     Args:
         counted: Whether the first line must hold the number of rows. By default it must in files
             with RigidMultiblobsWall's suffixes, and may in others.
+        names_in_comments: Whether a comment can name the columns, or only earns a warning.
     """
-    return _read(path, layout, counted, names_in_comments=True)
-
-
-def read_legacy_table(path: Path, layout: Layout, counted: bool | None) -> tuple[Floats, Lines]:
-    """Read a table as RigidMultiblobsWall does, to which a comment never names columns."""
-    return _read(path, layout, counted, names_in_comments=False)
-
-
-def _read(
-    path: Path, layout: Layout, counted: bool | None, names_in_comments: bool
-) -> tuple[Floats, Lines]:
     lines = with_decimal_points(read_lines(path))
     top = skip_titles(lines)
     if not top:

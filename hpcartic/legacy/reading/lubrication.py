@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hpcartic.legacy.options import Options
+from hpcartic.legacy.reading.options import Options
 
 FIRM_KEYS = ("repulsion_strength_firm", "firm_delta")
 

@@ -1,4 +1,4 @@
-"""Frames in the original's files, for the scripts that read them. Only the root rank writes."""
+"""A run's frames, as `.clones` or `.config` files."""
 
 import os
 import re
@@ -12,47 +12,11 @@ from hpcartic.base.lazy import Arrays
 from hpcartic.base.messages import warn
 from hpcartic.errors import InputError
 from hpcartic.io import atomic
-from hpcartic.io.case.schema import Case, LegacyKeys
+from hpcartic.io.case.schema import Case
+from hpcartic.io.trajectory import Trajectory
 from hpcartic.keys.text.tables import format_table
+from hpcartic.legacy.output.names import INDEX, frame_path, named, static_paths
 from hpcartic.simulation.problem import Problem
-
-INDEX = "legacy-frames.txt"
-
-_STATIC_FILES = {
-    "mobility": ("velocity.dat", "force.dat"),
-    "resistance": ("force.dat",),
-    "body_mobility": ("body_mobility.dat",),
-}
-_OUTPUT = re.compile(
-    r".*\.(config(\.before-\d+)?|\d{8,}\.clones|bodies_info|velocity_field\.vtk"
-    r"|(velocity|force|body_mobility)\.dat)((\.\d+)?\.replaced)?"
-)
-
-
-def named(prefix: Path, ending: str) -> Path:
-    """Give the file `<output_name>.<ending>`."""
-    return Path(f"{prefix}.{ending}")
-
-
-def frame_path(prefix: Path, population: str, step: int) -> Path:
-    """Give the file that holds one frame of a population."""
-    return named(prefix, f"{population}.{step:08d}.clones")
-
-
-def static_paths(keys: LegacyKeys, prefix: Path) -> list[Path]:
-    """List the files of a static scheme; for any other there are none."""
-    if keys.problem is None:
-        return []
-    flow = ["velocity_field.vtk"] if keys.plot_velocity_field else []
-    return [named(prefix, ending) for ending in (*_STATIC_FILES[keys.problem], *flow)]
-
-
-def is_legacy_output(path: Path) -> bool:
-    """Tell whether a file is one of those that lie beside the `bodies_info` of their run."""
-    if not path.is_file() or not _OUTPUT.fullmatch(path.name):
-        return False
-    prefixes = (path.name[:place] for place, mark in enumerate(path.name) if mark == ".")
-    return any(path.with_name(f"{prefix}.bodies_info").exists() for prefix in prefixes)
 
 
 class LegacyOutput:
@@ -94,17 +58,19 @@ class LegacyOutput:
             with atomic.writing(path):
                 atomic.set_aside(path, atomic.REPLACED)
 
-    def is_intact(self) -> bool:
-        """Tell whether the files that grow are as long as they were left."""
-        return all(p.is_file() and p.stat().st_size == n for p, n in self._lengths.items())
-
-    def begin_again(self) -> None:
-        """Get ready to write all frames once more, keeping what is left of the `.config` files."""
+    def restore(self, trajectory: Path) -> None:
+        """Write all frames anew if a file that grows has changed. What is left of it is kept."""
+        if all(p.is_file() and p.stat().st_size == n for p, n in self._lengths.items()):
+            return
+        saved = Trajectory(trajectory)
         with atomic.writing(self._prefix.parent):
             for path in self._configs if self._one_file else ():
                 if path.exists():
                     atomic.set_aside(path, atomic.REPLACED)
             self._begin([])
+        for frame, step in enumerate(saved.steps.tolist()):
+            self.write(step, [{"poses": p.poses[frame]} for p in saved.populations.values()])
+        warn("legacy files were removed or changed during the run, and have been written anew")
 
     def start(self, resume_after: int | None = None) -> None:
         """Remove the `existing` frames or, to resume, only those after a step."""

@@ -10,13 +10,13 @@ from typing import Any
 
 from hpcartic.base.messages import warn
 from hpcartic.keys.text.files import read_text
-from hpcartic.legacy import fingerprints
-from hpcartic.legacy.calls import ALL_FORCES, NAMES, called_functions, occasions
-from hpcartic.legacy.fingerprints import fingerprint, functions_of, shipped, shipped_firm
 from hpcartic.legacy.functions.source import imported_modules, names_in, parse
-from hpcartic.legacy.lubrication import is_lubricated
-from hpcartic.legacy.options import Options
-from hpcartic.legacy.schemes import Scheme
+from hpcartic.legacy.reading import fingerprints
+from hpcartic.legacy.reading.calls import ALL_FORCES, NAMES, called_functions, occasions
+from hpcartic.legacy.reading.fingerprints import fingerprint, functions_of, shipped, shipped_firm
+from hpcartic.legacy.reading.lubrication import is_lubricated
+from hpcartic.legacy.reading.options import Options
+from hpcartic.legacy.reading.schemes import Scheme
 
 # The original looks for its modules in the folders above the working directory too.
 _LEVELS = 4

@@ -13,19 +13,19 @@ from hpcartic.io.case.document import case_from_document
 from hpcartic.io.case.overrides import Override, as_text, key_of
 from hpcartic.io.case.schema import Case
 from hpcartic.keys.rows import Files
-from hpcartic.keys.text import columns, tables
+from hpcartic.keys.text import columns
 from hpcartic.keys.text.files import read_lines
-from hpcartic.legacy.bodies import Group, Table, read_groups
-from hpcartic.legacy.lubrication import is_lubricated, lubrication_tables
-from hpcartic.legacy.options import Options
-from hpcartic.legacy.schemes import (
+from hpcartic.legacy.reading.bodies import Group, Table, read_groups, read_table
+from hpcartic.legacy.reading.lubrication import is_lubricated, lubrication_tables
+from hpcartic.legacy.reading.options import Options
+from hpcartic.legacy.reading.schemes import (
     Scheme,
     has_force_laws,
     has_radii,
     read_scheme,
     solver_tolerance,
 )
-from hpcartic.legacy.user_functions import UserFunctions
+from hpcartic.legacy.reading.user_functions import UserFunctions
 
 _LIBRARIES = ("python", "C++", "numba", "pycuda")
 _WITH_RADII = ("radii", "radii_python", "radii_numba", "radii_pycuda")
@@ -284,7 +284,7 @@ def _add_given_rows(
         path = options.find(options.word(key), options[key])
         # The original reshapes whatever it finds, so a body's numbers may take one row or two.
         layout = columns.Layout(layout.columns, (6, 3, rows.size))
-        numbers, _ = tables.read_legacy_table(path, layout, counted=None)
+        numbers, _ = read_table(path, layout, counted=None)
         if numbers.size != rows.size:
             found = f"{path} has {numbers.size} numbers"
             raise InputError(f"{found}; expected {layout.columns} for each of {len(rows)} bodies")

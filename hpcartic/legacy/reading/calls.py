@@ -3,8 +3,8 @@
 from collections.abc import Collection
 
 from hpcartic.forces.legacy_keys import Occasion
-from hpcartic.legacy.options import Options
-from hpcartic.legacy.schemes import Scheme, has_force_laws
+from hpcartic.legacy.reading.options import Options
+from hpcartic.legacy.reading.schemes import Scheme, has_force_laws
 
 ALL_FORCES = "force_torque_calculator_sort_by_bodies"
 _BLOB_PAIRS = ("calc_blob_blob_forces_python", "blob_blob_force")

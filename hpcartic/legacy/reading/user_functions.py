@@ -6,15 +6,15 @@ from pathlib import Path
 
 from hpcartic.base.messages import nearest, shown, warn
 from hpcartic.keys.text.files import read_text
-from hpcartic.legacy import calls
-from hpcartic.legacy.bodies import Group, Table, unread_files, whole_slip
-from hpcartic.legacy.copies import Edits, find_edits
-from hpcartic.legacy.fingerprints import ARGUMENTS
 from hpcartic.legacy.functions.source import keeps_state
-from hpcartic.legacy.options import CUTOFFS, GO_ON, RUN, Options
-from hpcartic.legacy.patches import FORCE_MODULE, Patches, read_patches
-from hpcartic.legacy.random_state import read_random_state
-from hpcartic.legacy.schemes import Scheme, has_force_laws
+from hpcartic.legacy.reading import calls
+from hpcartic.legacy.reading.bodies import Group, Table, unread_files, whole_slip
+from hpcartic.legacy.reading.copies import Edits, find_edits
+from hpcartic.legacy.reading.fingerprints import ARGUMENTS
+from hpcartic.legacy.reading.options import CUTOFFS, GO_ON, RUN, Options
+from hpcartic.legacy.reading.patches import FORCE_MODULE, Patches, read_patches
+from hpcartic.legacy.reading.random_state import read_random_state
+from hpcartic.legacy.reading.schemes import Scheme, has_force_laws
 
 _USUAL_NAME = "user_defined_functions.py"
 _IMPLEMENTATIONS = ("blob_blob_force_implementation", "body_body_force_torque_implementation")

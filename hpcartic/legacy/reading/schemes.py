@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from hpcartic.legacy.lubrication import FIRM_KEYS, is_lubricated
-from hpcartic.legacy.options import Options
+from hpcartic.legacy.reading.lubrication import FIRM_KEYS, is_lubricated
+from hpcartic.legacy.reading.options import Options
 from hpcartic.solver.settings import THERMAL_TOLERANCE
 
 _STATIC = ("mobility", "resistance", "body_mobility")

@@ -1,6 +1,7 @@
 """The lines `structure`, `obstacle` and `articulated`, each of which becomes a population."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -12,12 +13,14 @@ from hpcartic.errors import InputError
 from hpcartic.keys.rows import finish_blobs, finish_numbers, finish_poses
 from hpcartic.keys.text import columns, tables
 from hpcartic.keys.text.files import find_file, read_lines
-from hpcartic.legacy.links import read_links
-from hpcartic.legacy.options import Entry, Options, file_names
-from hpcartic.legacy.output import frame_path
-from hpcartic.legacy.schemes import Scheme, has_radii
+from hpcartic.legacy.output.names import frame_path
+from hpcartic.legacy.reading.links import read_links
+from hpcartic.legacy.reading.options import Entry, Options, file_names
+from hpcartic.legacy.reading.schemes import Scheme, has_radii
 
 Table = dict[str, Any]
+# To the original, a comment never names columns.
+read_table = partial(tables.read_table, counted=True, names_in_comments=False)
 
 # Irrational fractions, so that no sample falls on a kink or a zero of a periodic stroke.
 _FRACTIONS = np.modf(np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0, 13.0]))[0]
@@ -63,7 +66,7 @@ def read_groups(options: Options, scheme: Scheme) -> list[Group]:
 def whole_slip(entry: Entry, options: Options) -> Floats | None:
     """Give all rows of a line's slip file, if it has one."""
     path = _slip_file(entry, options)
-    return None if path is None else tables.read_legacy_table(path, columns.SLIP, counted=True)[0]
+    return None if path is None else read_table(path, columns.SLIP)[0]
 
 
 def _slip_file(entry: Entry, options: Options) -> Path | None:
@@ -107,7 +110,7 @@ def _poses(entry: Entry, name: str, bodies: int, options: Options) -> Floats:
     else:  # the original's users restart assemblies by naming the saved file themselves
         path = options.find(entry.files[1], entry)
         options.warn("initial_step", f"there is no {saved}, so these poses come from {path}")
-    rows, lines = tables.read_legacy_table(path, columns.POSES, counted=True)
+    rows, lines = read_table(path, columns.POSES)
     if len(rows) % bodies:
         raise InputError(f"{path}: {len(rows)} bodies do not make whole assemblies of {bodies}")
     return finish_poses(rows, lines.where)
@@ -157,7 +160,7 @@ def _listed_files(listing: Path, options: Options) -> list[Path]:
 
 
 def _blobs(path: Path, options: Options, scheme: Scheme) -> Floats:
-    rows, lines = tables.read_legacy_table(path, columns.BLOBS, counted=True)
+    rows, lines = read_table(path, columns.BLOBS)
     if len(rows) == 0:
         raise InputError(f"{path}: a body needs at least one blob")
     if rows.shape[1] > 3 and np.any(rows[:, 3] != options.number("blob_radius")):
@@ -193,7 +196,7 @@ def _bodies(shapes: list[Floats], slip: Path | None, entry: Entry, scheme: Schem
 
 
 def _slip(path: Path, blob_counts: list[int]) -> Floats:
-    rows, lines = tables.read_legacy_table(path, columns.SLIP, counted=True)
+    rows, lines = read_table(path, columns.SLIP)
     if len(rows) < max(blob_counts):
         raise InputError(f"{path} has {len(rows)} rows, for a body of {max(blob_counts)} blobs")
     if any(count != len(rows) for count in blob_counts):

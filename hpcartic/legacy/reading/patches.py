@@ -8,7 +8,7 @@ from pathlib import Path
 from hpcartic.keys.text.files import read_text
 from hpcartic.legacy.functions import limits
 from hpcartic.legacy.functions.source import imported_modules, names_in, parse, root_name
-from hpcartic.legacy.undefined import undefined_names
+from hpcartic.legacy.reading.undefined import undefined_names
 
 FORCE_MODULE = "multi_bodies_functions"
 

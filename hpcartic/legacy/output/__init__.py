@@ -1,0 +1,1 @@
+"""The original's output files, for the scripts that read them. Only the root rank writes."""

@@ -1,0 +1,1 @@
+"""From a project's files to a case; start at `reader`. Its Python is parsed, and never run."""
