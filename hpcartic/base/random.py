@@ -31,6 +31,7 @@ class Purpose(IntEnum):
     TETHERS = 9
     LUBRICATED_SPHERES = 10
     LUBRICATED_PAIRS = 11
+    STRAINS = 12
 
 
 @dataclass(frozen=True)

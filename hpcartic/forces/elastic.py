@@ -6,7 +6,9 @@ sum_i stiffness_i (phi_i - rest_i)^2 / 2. The torques are its exact gradient at 
 
 import numpy as np
 
-from hpcartic.arrays import Floats, Indices
+from hpcartic.arrays import Floats
+from hpcartic.base.random import Purpose
+from hpcartic.forces.stiffness import Strains
 from hpcartic.forces.terms import Terms
 from hpcartic.model import rotations
 from hpcartic.model.configuration import Configuration, Group
@@ -22,6 +24,8 @@ def elastic_joints(configuration: Configuration, terms: Terms) -> None:
         assert springs is not None
         moments = springs.stiffness * strains(springs, turns, configuration.time)
         _add_pairs(group, springs, -_torques(turns, moments), terms.body_loads)
+        if (offers := terms.linearisation) is not None:
+            offers.strains.append(_stiffness(number, springs, turns, offers.thermal_start))
 
 
 def strains(springs: Springs, turns: JointTurns, time: float) -> Floats:
@@ -29,14 +33,23 @@ def strains(springs: Springs, turns: JointTurns, time: float) -> Floats:
     return turns.principal + turns.whole - springs.rest.values(time)
 
 
-def spring_rows(springs: Springs, turns: JointTurns) -> tuple[Indices, Floats]:
-    """Give the `bodies` and the `jacobian` of `Rows` for the rates of phi, three to a spring."""
+def _stiffness(
+    number: int, springs: Springs, turns: JointTurns, start: Configuration | None
+) -> Strains:
+    """Give a row for each component of phi that has a stiffness."""
     axes = np.stack([_torques(turns, moment) for moment in np.eye(3)], axis=2)
     ends = springs.ends.T
     jacobian = np.zeros((*axes.shape[:3], 2, 6))
     jacobian[..., 3:] = axes[:, :, :, None] * ((ends >= 0) * [-1.0, 1.0])[:, None, :, None]
     bodies = np.where(ends >= 0, ends, ends.max(axis=1, keepdims=True))
-    return bodies.repeat(3, axis=0), jacobian.reshape(len(axes), 3 * len(ends), 2, 6)
+    used = np.flatnonzero(stiffness := springs.stiffness.ravel())
+    root, shape, gains = np.sqrt(stiffness[used]), (len(axes), len(stiffness)), None
+    if start is not None:
+        before = start.joint_turns[number]
+        turned = turns.principal + turns.whole - before.principal - before.whole
+        gains = root * turned.reshape(shape)[:, used]
+    roots = root[:, None, None] * jacobian.reshape(*shape, 2, 6)[:, used]
+    return Strains(number, bodies.repeat(3, axis=0)[used], roots, gains, Purpose.JOINT_SPRINGS)
 
 
 def _torques(turns: JointTurns, moments: Floats) -> Floats:

@@ -53,6 +53,11 @@ class SurfaceRepulsion(Repulsion):
 
     blob_radius: Positive | None = None
 
+    @property
+    def exclusion(self) -> Exclusion | None:
+        """The blobs that it spares; None if it acts at the solid surfaces."""
+        return None
+
     def radii(self, layout: Layout) -> Floats:
         """Give the distance from each blob's centre at which it starts to decay."""
         if self.blob_radius is None:
@@ -73,7 +78,6 @@ class BlobRepulsion(SurfaceRepulsion):
 
     @property
     def exclusion(self) -> Exclusion:
-        """The blobs that it spares."""
         return "body" if self.linked else "linked"
 
     def check(self, fluid: Fluid) -> None:
@@ -90,6 +94,8 @@ class BlobRepulsion(SurfaceRepulsion):
             if terms.virials is not None:
                 virials = search.steric_virials(self.strength, self.range, contact)
                 terms.virials[...] += configuration.layout.sum_over_bodies(virials)
+        if terms.linearisation is not None:
+            terms.linearisation.repulsions.append(self)
 
 
 class WallRepulsion(SurfaceRepulsion):
@@ -102,6 +108,8 @@ class WallRepulsion(SurfaceRepulsion):
         points, radii = configuration.blob_positions, self.radii(configuration.layout)
         for surface in configuration.layout.domain.repelling:
             terms.blob_forces[...] += surface.repulsion(points, lambda z: self.force(z - radii))
+        if terms.linearisation is not None:
+            terms.linearisation.repulsions.append(self)
 
 
 class BodyRepulsion(Repulsion):

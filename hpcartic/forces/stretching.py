@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcartic.arrays import Floats, Indices
+from hpcartic.base.random import Purpose
+from hpcartic.forces.stiffness import Strains
 from hpcartic.forces.terms import Terms
 from hpcartic.model import rotations
 from hpcartic.model.configuration import Configuration, Group
@@ -46,7 +48,7 @@ def measure(group: Group, configuration: Configuration) -> Stretch:
 
 def stretched_tethers(configuration: Configuration, terms: Terms) -> None:
     """Add the forces of all populations' tethers."""
-    for group in configuration.layout.groups:
+    for number, group in enumerate(configuration.layout.groups):
         if group.tethers is not None:
             stretch = measure(group, configuration)
             forces = stretch.pulls[:, :, None] * np.array([[1.0], [-1.0]])
@@ -54,33 +56,43 @@ def stretched_tethers(configuration: Configuration, terms: Terms) -> None:
             sums = np.zeros((len(group.assembly.shapes) + 2, len(group), 6))  # fixed frames last
             np.add.at(sums, group.tethers.ends, loads.transpose(1, 2, 0, 3))
             group.bodies(terms.body_loads)[...] += sums[:-2].swapaxes(0, 1)
+            if (offers := terms.linearisation) is not None:
+                before = measure(group, offers.thermal_start) if offers.thermal_start else None
+                offers.strains.append(_stiffness(number, group, stretch, before))
+                turns, total = group.bodies(configuration.rotations), group.bodies(offers.pulls)
+                add_pulls(group.tethers.ends, group.tethers.arms, stretch.pulls, turns, total)
 
 
-def stiffness_rows(group: Group, configuration: Configuration) -> tuple[Indices, Floats]:
-    """Give the `bodies` and the `jacobian` of three `Rows` a tether, whose square is its stiffness.
+def add_pulls(ends: Indices, arms: Floats, forces: Floats, turns: Floats, total: Floats) -> None:
+    """Add r f^T for forces (copies, n, 3) on first ends (n, 2), and for their reactions."""
+    for side, sign in enumerate((1.0, -1.0)):
+        moving = np.flatnonzero(ends[:, side] >= 0)
+        bodies = ends[moving, side]
+        pulls = sign * np.einsum("cnji,cnj->cni", turns[:, bodies], forces[:, moving])
+        outer = arms[moving, side, :, None] * pulls[:, :, None, :]
+        np.add.at(total.swapaxes(0, 1), bodies, outer.swapaxes(0, 1))
 
-    Across a tether that is its tautness, of which the positive part is taken.
+
+def _stiffness(number: int, group: Group, now: Stretch, before: Stretch | None) -> Strains:
+    """Give three rows a tether, for the motion of its first point against the second.
+
+    Across it the stiffness is the positive part of its tautness: with noise, that of the start.
     """
-    tethers, stretch = group.tethers, measure(group, configuration)
+    tethers, tautness, gains = group.tethers, (before or now).tautness, None
     assert tethers is not None
-    roots = stiffness_roots(tethers.stiffness, stretch.spans, stretch.tautness)
-    return rows_of(group, stretch, roots)
-
-
-def stiffness_roots(stiffness: Floats, spans: Floats, tautness: Floats) -> Floats:
-    """Give the square root of each tether's stiffness, (copies, tethers, 3, 3)."""
-    along = spans / np.maximum(np.linalg.norm(spans, axis=-1), 1e-300)[..., None]
+    along = now.spans / np.maximum(np.linalg.norm(now.spans, axis=-1, keepdims=True), 1e-300)
     across = np.sqrt(np.maximum(tautness, 0.0))[..., None, None]
-    extra = np.sqrt(stiffness)[:, None, None] - across
-    return across * np.eye(3) + extra * along[..., :, None] * along[..., None, :]
-
-
-def rows_of(group: Group, stretch: Stretch, roots: Floats) -> tuple[Indices, Floats]:
-    """Give the rows that apply such roots to the motion of each first point against the second."""
-    tethers = group.tethers
-    assert tethers is not None
+    extra = np.sqrt(tethers.stiffness)[:, None, None] - across
+    roots = across * np.eye(3) + extra * along[..., :, None] * along[..., None, :]
     signs = (tethers.ends >= 0) * np.array([1.0, -1.0])
     forces = roots[:, :, :, None] * signs[:, None, :, None]
-    jacobian = np.concatenate([forces, rotations.cross(stretch.arms[:, :, None], forces)], axis=-1)
+    jacobian = np.concatenate([forces, rotations.cross(now.arms[:, :, None], forces)], axis=-1)
     bodies = np.where(tethers.ends >= 0, tethers.ends, tethers.ends.max(axis=1, keepdims=True))
-    return bodies.repeat(3, axis=0), jacobian.reshape(len(group), 3 * len(bodies), 2, 6)
+    bodies, shape = bodies.repeat(3, axis=0), (len(group), 3 * len(bodies))
+    if before is not None:
+        # A tether that swings round gains no length, unless it is all tautness, and so linear.
+        swing = np.linalg.norm(before.spans, axis=-1) - np.sum(along * before.spans, axis=-1)
+        slack = 1.0 - np.clip(tautness / tethers.stiffness, 0.0, 1.0)
+        lost = before.spans - now.spans + (slack * swing)[..., None] * along
+        gains = np.einsum("ctij,ctj->cti", roots, lost).reshape(shape)
+    return Strains(number, bodies, jacobian.reshape(*shape, 2, 6), gains, Purpose.TETHERS)

@@ -7,12 +7,14 @@ and spin, and a load for a force and a torque about its tracking point.
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from hpcartic._core import kinematics
 from hpcartic.arrays import Floats, Indices
 from hpcartic.base.random import Purpose
+from hpcartic.forces.stiffness import Linearisation
 from hpcartic.mobility.mobility import Mobility
 from hpcartic.model.configuration import Configuration, Layout
 
@@ -112,6 +114,8 @@ class Terms:
             force f on a body or its blobs, where r leads from the other point to the own one.
         mobility: Gives the run's engine with its blobs at a configuration, for a force that needs
             products of its own. Collective.
+        linearisation: In an implicit step, where a force may offer its stiffness.
+        is_trial: Whether the call is no part of the run, and must leave no trace in a force.
     """
 
     body_loads: Floats
@@ -121,19 +125,16 @@ class Terms:
     drags: list[Drag] = field(default_factory=list)
     virials: Floats | None = None
     mobility: Callable[[Configuration], Mobility] | None = None
+    linearisation: Linearisation | None = None
+    is_trial: bool = False
 
     @classmethod
-    def zeros(
-        cls,
-        layout: Layout,
-        with_virials: bool = False,
-        mobility: Callable[[Configuration], Mobility] | None = None,
-    ) -> "Terms":
+    def zeros(cls, layout: Layout, with_virials: bool = False, **others: Any) -> "Terms":
         """Start a sum."""
         blobs = (len(layout.blobs), 3)
         loads = np.zeros((layout.body_count, 6))
         virials = np.zeros((layout.body_count, 3, 3)) if with_virials else None
-        return cls(loads, np.zeros(blobs), np.zeros(blobs), virials=virials, mobility=mobility)
+        return cls(loads, np.zeros(blobs), np.zeros(blobs), virials=virials, **others)
 
     def resultants(self, configuration: Configuration) -> Floats:
         """Give the whole load on each body, (bodies, 6): the paper's F."""

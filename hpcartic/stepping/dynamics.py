@@ -1,8 +1,9 @@
 """The equations of motion: what acts at a configuration, and the linear system that it makes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from hpcartic.forces.stiffness import Linearisation
 from hpcartic.forces.terms import Force, Terms
 from hpcartic.model.configuration import Configuration
 from hpcartic.solver.solver import Solver
@@ -15,21 +16,22 @@ class Dynamics:
 
     forces: Sequence[Force]
     solver: Solver
+    is_trial: bool = False
 
     def aside(self) -> "Dynamics":
         """Give the same for trials that must leave no trace in a force that keeps state."""
-        return Dynamics([getattr(force, "aside", force) for force in self.forces], self.solver)
+        return replace(self, is_trial=True)
 
-    def acting(self) -> list[Force]:
-        """List the forces in the last `terms`, with its parts in the place of one that has any."""
-        return [part for force in self.forces for part in getattr(force, "parts", [force])]
-
-    def terms(self, configuration: Configuration) -> Terms:
-        """Add up the forces."""
-        fluid = configuration.layout.fluid
+    def terms(self, configuration: Configuration, offers: Linearisation | None = None) -> Terms:
+        """Add up the forces, and any stiffness that they offer."""
+        layout, fluid, at = (
+            configuration.layout,
+            configuration.layout.fluid,
+            self.solver.mobility.at,
+        )
         with self.solver.timers.phase("forces"):
-            fluid.flow.check(configuration.layout.domain, configuration.time)
-            terms = Terms.zeros(configuration.layout, mobility=self.solver.mobility.at)
+            fluid.flow.check(layout.domain, configuration.time)
+            terms = Terms.zeros(layout, mobility=at, linearisation=offers, is_trial=self.is_trial)
             for force in self.forces:
                 force(configuration, terms)
             if fluid.in_plane:

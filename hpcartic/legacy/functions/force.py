@@ -13,7 +13,6 @@ import numpy as np
 from hpcartic.arrays import Floats, Indices
 from hpcartic.base.messages import warn
 from hpcartic.errors import InputError
-from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.terms import Terms
 from hpcartic.legacy.functions.project import Project
 from hpcartic.legacy.functions.results import Contribution
@@ -33,11 +32,7 @@ _SECONDS_A_CALL, _NOTICEABLE_SECONDS = 1e-5, 60.0
 
 
 class LegacyFunctions(Component):
-    """The file's forces and slip, and those of the case that it leaves alone. All collective.
-
-    Attributes:
-        parts: The case's own forces among those of the last call.
-    """
+    """The file's forces and slip, and those of the case that it leaves alone. All collective."""
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
         (force,) = (each for each in problem.forces if each.legacy)
@@ -47,7 +42,6 @@ class LegacyFunctions(Component):
         self._mobility = solver.mobility.at
         self._built_in = {name: getattr(interactions, name) for name in _REPLACEABLE}
         self._others = [f for f in interactions.forces() if f not in self._built_in.values()]
-        self.parts: list[Interaction] = []
         self._has_hooks, self._project = "steps" in force.legacy.calls, None
         self._keeps_state, self._given = keeps_state(force.file.text), Contribution()
         if force.file.path is None:
@@ -95,15 +89,12 @@ class LegacyFunctions(Component):
             self(start, Terms.zeros(start.layout, mobility=self._mobility))
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
-        poses = self._gather(configuration)
-        with self._comm.together():
-            if self._project is not None:
-                self._given = self._project.evaluate(poses)
+        if not (terms.is_trial and self._keeps_state):  # else it gives what it last gave
+            poses = self._gather(configuration)
+            with self._comm.together():
+                if self._project is not None:
+                    self._given = self._project.evaluate(poses)
         self._add(configuration, terms)
-
-    def aside(self, configuration: Configuration, terms: Terms) -> None:
-        """Act in a trial that is no part of the run. A file with state gives what it last gave."""
-        (self._add if self._keeps_state else self)(configuration, terms)
 
     def before_step(self, state: State) -> State:
         """Call `preprocess`, which may move the bodies."""
@@ -123,8 +114,7 @@ class LegacyFunctions(Component):
             for group in layout.groups:
                 group.blobs(terms.blob_forces)[..., 2] += group.population.weight
         kept = [force for name, force in self._built_in.items() if force and name not in found]
-        self.parts = [*kept, *self._others]
-        for interaction in self.parts:
+        for interaction in (*kept, *self._others):
             interaction(configuration, terms)
         for name in (name for name in _WIDTHS if name in found):
             ids = layout.body_ids if name == "body_loads" else layout.blobs.ids

@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats, sum_rows
 from hpcartic.errors import StepTooLong
-from hpcartic.forces.repulsion import BlobRepulsion, WallRepulsion
+from hpcartic.forces.repulsion import SurfaceRepulsion
 from hpcartic.forces.terms import Drag, Partners, Terms
 from hpcartic.model.rotations import cross
 from hpcartic.solver.solution import Solution
@@ -28,11 +28,12 @@ _SETTLED = 0.05  # ranges, between the gap that a solve gave and the one that th
 _MOST_SOLVES = 10
 
 
-def solve_with_repulsions(step: Step, prediction: Prediction, terms: Terms) -> Solution:
+def solve_with_repulsions(
+    step: Step, prediction: Prediction, terms: Terms, offered: list[SurfaceRepulsion]
+) -> Solution:
     """Solve at the predicted end, where `terms` has the repulsions as they are there."""
     layout, end = prediction.end.layout, prediction.end
-    laws = [f for f in step.dynamics.acting() if isinstance(f, BlobRepulsion | WallRepulsion)]
-    laws = [law for law in laws if _stiff_gaps(law, prediction) > 0]
+    laws = [law for law in offered if _stiff_gaps(law, prediction) > 0]
     margin, velocities = layout.least_radius, prediction.neutral
     contacts = [_Linearised(law, prediction, velocities, margin) for law in laws]
     for _ in range(_MOST_SOLVES):
@@ -55,7 +56,7 @@ def solve_with_repulsions(step: Step, prediction: Prediction, terms: Terms) -> S
     raise StepTooLong("the repulsions do not settle. Shorten time.step, or lengthen their range")
 
 
-def _stiff_gaps(law: BlobRepulsion | WallRepulsion, prediction: Prediction) -> float:
+def _stiff_gaps(law: SurfaceRepulsion, prediction: Prediction) -> float:
     """Give the gap below which a law is stiff for two lone blobs; 0 if it never is."""
     layout = prediction.end.layout
     give = 2 * prediction.reach / (6 * np.pi * layout.fluid.viscosity * layout.least_radius)
@@ -78,16 +79,12 @@ class _Linearised:
     """
 
     def __init__(
-        self,
-        law: BlobRepulsion | WallRepulsion,
-        prediction: Prediction,
-        velocities: Floats,
-        margin: float,
+        self, law: SurfaceRepulsion, prediction: Prediction, velocities: Floats, margin: float
     ) -> None:
         self._law, self._prediction = law, prediction
         layout, within = prediction.end.layout, _stiff_gaps(law, prediction) + margin
         paths = Paths.of_blobs(prediction.start, prediction.end, law.radii(layout))
-        if isinstance(law, BlobRepulsion):
+        if law.exclusion is not None:
             contacts = Contacts(paths, paths.pairs(within, law.exclusion, paths.radii))
             distances, directions = contacts.last, contacts.normals
         else:

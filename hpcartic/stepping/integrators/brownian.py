@@ -5,27 +5,30 @@ from functools import partial
 
 from hpcartic.forces.terms import Terms
 from hpcartic.model.configuration import Configuration
-from hpcartic.stepping.implicit.elasticity import row_count
+from hpcartic.model.rotations import displacements
+from hpcartic.stepping.dynamics import Dynamics
+from hpcartic.stepping.implicit.prediction import Prediction
+from hpcartic.stepping.implicit.tension import row_count
 from hpcartic.stepping.step import Integrator, Step
 from hpcartic.stepping.thermal.bath import HeatBath
 from hpcartic.stepping.thermal.narrow_gaps import solve_at_start
-from hpcartic.stepping.thermal.springs import add_springs
 
 
 def advance(step: Step, bath: HeatBath, implicit_springs: bool) -> Configuration:
     """Cross the step with the velocities halfway along its thermal motion."""
     forcing = bath.draw(step)
 
-    def add_rows(configuration: Configuration, terms: Terms) -> None:
-        if implicit_springs:
-            add_springs(step, configuration, forcing.noise, terms)
+    def terms_at(dynamics: Dynamics, point: Configuration) -> Terms:
+        if not implicit_springs:
+            return dynamics.terms(point)
+        neutral = displacements(step.start.poses, point.poses) / step.duration
+        prediction = Prediction(step.start, point, step.duration, neutral, forcing.noise)
+        return prediction.terms(dynamics)[0]
 
     if bath.is_lubricated:
-        return step.move(solve_at_start(step, forcing, add_rows).velocities)
+        return step.move(solve_at_start(step, forcing, terms_at).velocities)
     middle = step.move(forcing.velocities, fraction=0.5)
-    terms = step.dynamics.terms(middle)
-    add_rows(middle, terms)
-    return step.move(forcing.solve(step, middle, terms).velocities)
+    return step.move(forcing.solve(step, middle, terms_at(step.dynamics, middle)).velocities)
 
 
 def brownian_midpoint(bath: HeatBath) -> Integrator:

@@ -16,9 +16,9 @@ from hpcartic.errors import StepTooLong
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.fields import Field
 from hpcartic.model.rotations import displacements
-from hpcartic.stepping.implicit import elasticity
 from hpcartic.stepping.implicit.prediction import Prediction
 from hpcartic.stepping.implicit.repulsions import solve_with_repulsions
+from hpcartic.stepping.implicit.tension import row_count, tension, tension_strains
 from hpcartic.stepping.step import Integrator, Step
 
 # The linearisation holds while no body ends up turned further than this from its prediction.
@@ -38,9 +38,11 @@ def implicit(step: Step) -> Configuration:
     predicted = step.move(last)
     neutral = (displacements(start.poses, predicted.poses) - carried) / reach
     prediction = Prediction(start, predicted, reach, neutral)
-    terms = step.dynamics.terms(predicted)
-    elasticity.add_stiffness(prediction, step.recall(_TENSION), terms)
-    solution = solve_with_repulsions(step, prediction, terms)
+    terms, offers = prediction.terms(step.dynamics)
+    if (last_tension := step.recall(_TENSION)) is not None:
+        for strains in tension_strains(prediction, last_tension):
+            terms.rows[strains.group].append(prediction.rows(strains, 0))
+    solution = solve_with_repulsions(step, prediction, terms, offers.repulsions)
 
     deviations = np.abs(prediction.deviations(solution.velocities))
     own = [deviations[:, 3:].max(initial=0), (deviations * layout.scales).max(initial=0)]
@@ -49,10 +51,10 @@ def implicit(step: Step) -> Configuration:
         raise StepTooLong(f"a body turns {turn:.2g} rad away from its course. Shorten time.step")
     end = step.move((carried + reach * solution.velocities) / duration)
     step.remember(_MEAN_VELOCITIES, displacements(start.poses, end.poses) / duration)
-    step.remember(_TENSION, elasticity.tension(solution))
+    step.remember(_TENSION, tension(solution, offers.pulls))
     return end
 
 
 IMPLICIT = Integrator(
-    implicit, math.inf, elasticity.row_count, halvings=24, fields=[_MEAN_VELOCITIES, _TENSION]
+    implicit, math.inf, row_count, halvings=24, fields=[_MEAN_VELOCITIES, _TENSION]
 )

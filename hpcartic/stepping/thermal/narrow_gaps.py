@@ -22,6 +22,7 @@ from hpcartic.model.configuration import Configuration
 from hpcartic.solver.drag import DragMatrix
 from hpcartic.solver.solution import Solution
 from hpcartic.solver.system import System
+from hpcartic.stepping.dynamics import Dynamics
 from hpcartic.stepping.step import Step
 from hpcartic.stepping.thermal.bath import ThermalForcing
 
@@ -31,23 +32,17 @@ _ROUND_OFF = 1e-12
 
 
 def solve_at_start(
-    step: Step, forcing: ThermalForcing, add_rows: Callable[[Configuration, Terms], None]
+    step: Step, forcing: ThermalForcing, terms_at: Callable[[Dynamics, Configuration], Terms]
 ) -> Solution:
-    """Find the step's velocities. Collective.
-
-    Args:
-        add_rows: Adds what the scheme has besides the forces.
-    """
+    """Find the step's velocities, with the forces as the scheme adds them up. Collective."""
     solver = step.dynamics.solver
     share = float(np.clip(_SHARE_PER_ROOT * np.sqrt(solver.settings.tolerance), _LEAST_SHARE, 1))
     nearby = step.move(forcing.velocities, fraction=0.5 * share)
-    terms = step.dynamics.aside().terms(nearby)
-    add_rows(nearby, terms)
+    terms = terms_at(step.dynamics.aside(), nearby)
     system = System(solver, nearby, terms)
     probe = system.solve(_thermal_flow(step, forcing, system, terms))
 
-    terms = step.dynamics.terms(step.start)
-    add_rows(step.start, terms)
+    terms = terms_at(step.dynamics, step.start)
     system, rhs = forcing.system(step, step.start, terms)
     # The right-hand side that has the difference as its solution, so that one solve finds the sum.
     rhs += (_image(system, probe.vector) - _thermal_flow(step, forcing, system, terms)) / share
