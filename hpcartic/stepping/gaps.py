@@ -13,8 +13,8 @@ from hpcartic.errors import StepTooLong
 from hpcartic.forces.lubrication.force import Lubrication
 from hpcartic.forces.lubrication.pairs import coupled
 from hpcartic.model.configuration import Configuration
+from hpcartic.model.contacts import Contacts, Paths
 from hpcartic.model.neighbours import passing
-from hpcartic.stepping.contacts import Contacts, Paths
 from hpcartic.stepping.push import least_push
 
 _KEPT_SHARE = 0.25  # of a gap, in one move

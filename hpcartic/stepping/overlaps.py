@@ -16,8 +16,8 @@ from hpcartic.arrays import Floats, Indices
 from hpcartic.bodies.solids import Solid
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.configuration import Configuration, Layout, join
+from hpcartic.model.contacts import Contacts, Paths, approach, dot, lengths_and_directions
 from hpcartic.model.neighbours import Spared
-from hpcartic.stepping.contacts import Contacts, Paths, approach, dot, lengths_and_directions
 from hpcartic.stepping.push import least_push
 
 # In radii of the smaller blob: how far clear of the limit a push aims, and which pairs it watches.

@@ -12,8 +12,8 @@ import numpy as np
 
 from hpcartic.arrays import Floats, sum_rows
 from hpcartic.model.configuration import Configuration
+from hpcartic.model.contacts import Contacts, dot, wrenches
 from hpcartic.model.rotations import cross
-from hpcartic.stepping.contacts import Contacts, dot, wrenches
 from hpcartic.stepping.least_motion import LeastMotion, freedom
 
 _MAX_ITERATIONS = 200

@@ -15,10 +15,10 @@ from hpcartic.arrays import Floats, sum_rows
 from hpcartic.errors import StepTooLong
 from hpcartic.forces.repulsion import SurfaceRepulsion
 from hpcartic.forces.terms import Drag, Partners, Terms
+from hpcartic.model.contacts import Contacts, Paths, approach, dot, wrenches
 from hpcartic.model.rotations import cross
 from hpcartic.solver.solution import Solution
 from hpcartic.solver.system import System
-from hpcartic.stepping.contacts import Contacts, Paths, approach, dot, wrenches
 from hpcartic.stepping.implicit.prediction import Prediction
 from hpcartic.stepping.step import Step
 
