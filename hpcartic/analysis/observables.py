@@ -29,14 +29,12 @@ class MassDistribution:
 
     def centres(self, poses: Floats) -> Floats:
         """Take poses (..., bodies, 7) to centres of mass (..., 3)."""
-        centres: Floats = self._shares @ (poses[..., :3] + self._arms(poses))
-        return centres
+        return self._shares @ (poses[..., :3] + self._arms(poses))
 
     def velocities(self, poses: Floats, velocities: Floats) -> Floats:
         """Take the bodies' velocities (..., bodies, 6) to those of the centres (..., 3)."""
         turning = rotations.cross(velocities[..., 3:], self._arms(poses))
-        centres: Floats = self._shares @ (velocities[..., :3] + turning)
-        return centres
+        return self._shares @ (velocities[..., :3] + turning)
 
     def _arms(self, poses: Floats) -> Floats:
         if not self._centroids.any():
@@ -69,8 +67,7 @@ def centre_speeds(population: PopulationFrames, frames: Indices) -> Floats:
         mass.velocities(population.poses[part], population.velocities[part])
         for part in _batches(population, frames)
     ]
-    speeds: Floats = np.linalg.norm(np.concatenate(velocities), axis=-1)
-    return speeds
+    return np.linalg.norm(np.concatenate(velocities), axis=-1)
 
 
 def _batches(population: PopulationFrames, frames: Indices) -> list[Indices]:

@@ -16,7 +16,6 @@ from hpcartic.bodies.kinds import (
     Bodies,
     BodyReference,
     Census,
-    JointKeys,
     ModelKeys,
 )
 from hpcartic.bodies.mechanism import Mechanism
@@ -155,9 +154,8 @@ class JointedModel(ModelKeys):
         joints, loads = list(mechanism.joints), list(mechanism.loads)
         for number, joint in enumerate(self.joint):
             with located(f"joint {number}"):
-                joints.append(
-                    replace(joint.build(bodies), name=joint.name or _label(joint, number))
-                )
+                name = joint.name or f"{dict(joint)['type']} {number}"
+                joints.append(replace(joint.build(bodies), name=name))
         for number, load in enumerate(self.load):
             with located(f"load {number}"):
                 loads.append(load.build(bodies))
@@ -224,11 +222,6 @@ class RigidModel(JointedModel, BodyKeys):
 def common_blob_radius(implied: Iterable[float | None]) -> float | None:
     """Choose the smallest radius that some shapes or models imply; the others are refined to it."""
     return min((radius for radius in implied if radius is not None), default=None)
-
-
-def _label(joint: JointKeys, number: int) -> str:
-    """Name a joint by its type and its place in the case, as in "hinge 2"."""
-    return f"{dict(joint)['type']} {number}"
 
 
 def _unjoined(bodies: Sequence[BodyKeys], blob_radius: float) -> Mechanism:

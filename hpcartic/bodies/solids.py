@@ -132,8 +132,8 @@ class Solid:
         count = len(doors) + 1  # the last, or -1, is the outside
         ends = np.nonzero(doors)[0], cells.neighbors[doors] % count
         graph = coo_array((np.ones(len(ends[0]), bool), ends), shape=(count, count))
-        rooms = connected_components(graph, directed=False)[1]
-        self._is_enclosed = rooms != rooms[-1]
+        labels = connected_components(graph, directed=False)[1]
+        self._is_enclosed = labels != labels[-1]
         # Slivers between neighbouring blobs, as along a helix, make no surface.
         edges = np.diff(blobs[cells.simplices[self._is_enclosed[:-1]]], axis=1)
         return cells if np.abs(np.linalg.det(edges)).sum() / 6 > np.sum(self._radii**3) else None
@@ -160,10 +160,10 @@ def _axial_hollows(blobs: Floats) -> Floats | None:
     spacing = np.partition(_distances(points[:: 1 + len(points) // 64], points), 3)[:, 3].max()
     places = np.outer([0, *np.linspace(points[:, 0].min(), points[:, 0].max(), 64)], [1, 0, 0])
     distances, least = _distances(places, points), _LEAST_HOLLOW * spacing
-    rooms = distances.min(axis=1)
-    if not (distances < rooms[:, None] + spacing).any(axis=0).all():
+    clearances = distances.min(axis=1)
+    if not (distances < clearances[:, None] + spacing).any(axis=0).all():
         return None
-    balls = _largest_balls(places, rooms, least)
+    balls = _largest_balls(places, clearances, least)
     rays = icosphere(162)[0]  # two of which run along the axis
 
     def is_enclosed(centre: Floats) -> bool:

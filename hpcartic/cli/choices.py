@@ -144,7 +144,7 @@ def with_whole_frames(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def attempt(**arguments: Any) -> None:
-        from hpcartic.io.trajectory import DamagedFrameError
+        from hpcartic.io.trajectory_contents import DamagedFrameError
 
         try:
             command(check=False, **arguments)

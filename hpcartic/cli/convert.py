@@ -5,19 +5,15 @@ from pathlib import Path
 
 import click
 
-from hpcartic.cli.options import input_argument, set_option
+from hpcartic.cli.options import file_option, input_argument, set_option
 from hpcartic.cli.report import say
 from hpcartic.errors import InputError
 
 
 @click.command("convert")
 @input_argument
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="The case to write, or its folder. By default INPUT's name with .toml, in this folder.",
+@file_option(
+    help="The case to write, or its folder. By default INPUT's name with .toml, in this folder."
 )
 @set_option
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")

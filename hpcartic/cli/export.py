@@ -4,18 +4,12 @@ from pathlib import Path
 
 import click
 
-from hpcartic.cli import choices, files, job
+from hpcartic.cli import choices, files, job, options
 
 
 @click.command("export")
 @choices.run_argument
-@click.option(
-    "-o",
-    "--output",
-    metavar="FILE",
-    type=click.Path(path_type=Path),
-    help="A .vtkhdf, .xyz or .csv file. By default DIR/blobs.vtkhdf.",
-)
+@options.file_option(help="A .vtkhdf, .xyz or .csv file. By default DIR/blobs.vtkhdf.")
 @choices.frames_options
 @click.option("--wrap", is_flag=True, help="Take positions into the periodic box.")
 @choices.with_whole_frames

@@ -34,8 +34,6 @@ def check_result(path: Path, trajectory: "Trajectory") -> None:
 @contextmanager
 def producing(path: Path) -> Iterator[Path]:
     """Give a path to write to, which takes the place of `path` when complete, and say so."""
-    with atomic.writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic.replacing(path) as partial:
-            yield partial
+    with atomic.producing(path) as partial:
+        yield partial
     say(f"wrote {path}")

@@ -20,13 +20,9 @@ def _plane(text: str) -> tuple[int, float | None]:
 
 @click.command("flow")
 @choices.run_argument
-@click.option(
-    "-o",
-    "--output",
+@options.file_option(
     "outputs",
-    metavar="FILE",
     multiple=True,
-    type=click.Path(path_type=Path),
     help="A .png, .pdf or .svg figure, or a .vtk file. May be repeated. By default "
     "DIR/flow.vtk, and for a plane DIR/flow.png too.",
 )
@@ -119,4 +115,4 @@ def command(
                 axis = None if component is None else choices.AXES.index(component)
                 with style.styled():
                     figure = draw_flow(blobs, number, axes, velocity, vorticity, axis, look)
-                    style.save(figure, partial, suffix)
+                    figure.savefig(partial, format=suffix[1:])

@@ -32,7 +32,8 @@ def command(source: Path, check: bool) -> None:
     that along the straight line from its start to its end.
     """
     from hpcartic.io.checkpoint import is_checkpoint, read_checkpoint
-    from hpcartic.io.trajectory import DamagedFrameError, DamagedTrajectoryError
+    from hpcartic.io.trajectory_contents import DamagedFrameError
+    from hpcartic.io.trajectory_file import DamagedTrajectoryError
     from hpcartic.run.folder import RunFolder
 
     if job.is_idle_rank():

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,7 +16,6 @@ from hpcartic.run.signals import catching_signals
 if TYPE_CHECKING:
     from hpcartic.io.case import Case
     from hpcartic.parallel.communicator import Communicator
-    from hpcartic.run.summary import Summary
 
 STOPPED = 75  # EX_TEMPFAIL of sysexits.h
 
@@ -71,6 +70,12 @@ def catch_signals_from_now() -> None:
     click.get_current_context().with_resource(catching_signals())
 
 
-def exit_status(summary: Summary) -> int:
-    """Give the status of a run that did not fail."""
+def run_and_show(case: Case, folder: Path, **arguments: Any) -> int:
+    """Show a run as it goes, and give its exit status. The arguments are those of `driver.run`."""
+    with importing():
+        from hpcartic.cli.progress import display
+        from hpcartic.run.driver import run
+
+    with display() as reporter:
+        summary = run(case, folder, reporter=reporter, **arguments)
     return STOPPED if summary["status"] == "stopped" else 0

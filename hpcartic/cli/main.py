@@ -44,8 +44,7 @@ class _Verbs(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in VERBS:
             return None
-        command: click.Command = importlib.import_module(f"hpcartic.cli.{cmd_name}").command
-        return command
+        return importlib.import_module(f"hpcartic.cli.{cmd_name}").command
 
 
 @click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"]})

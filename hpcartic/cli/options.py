@@ -61,3 +61,9 @@ def device_option(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(overrides=overrides, **arguments)
 
     return with_device
+
+
+def file_option(*names: str, **settings: Any) -> Callable[[Any], Any]:
+    """Make the option -o of a command that writes a file."""
+    kind = click.Path(path_type=Path)
+    return click.option("-o", "--output", *names, metavar="FILE", type=kind, **settings)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hpcartic.cli import choices, files, job
+from hpcartic.cli import choices, files, job, options
 from hpcartic.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,12 +30,8 @@ def _views(text: str) -> list[tuple[int, int]]:
 
 @click.command("plot")
 @choices.run_argument
-@click.option(
-    "-o",
-    "--output",
-    metavar="FILE",
-    type=click.Path(path_type=Path),
-    help="A .png, .pdf or .svg figure, or a .gif or .mp4 movie. By default DIR/KIND.png.",
+@options.file_option(
+    help="A .png, .pdf or .svg figure, or a .gif or .mp4 movie. By default DIR/KIND.png."
 )
 @click.option(
     "--kind",
@@ -136,4 +132,4 @@ def command(
             else:
                 figure = history.draw_history(trajectory, chosen, look)
         with files.producing(output) as partial:
-            style.save(figure, partial, suffix)
+            figure.savefig(partial, format=suffix[1:])

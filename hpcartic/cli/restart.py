@@ -35,21 +35,16 @@ def command(
     """
     job.catch_signals_from_now()
     with job.importing():
-        from hpcartic.cli.progress import display
-        from hpcartic.run.driver import run
         from hpcartic.run.restart import Choice, plan_restart
 
     comm = job.join_job(threads)
     restart = plan_restart(source, directory, overrides, comm, Choice(frame, step))
-    with display() as reporter:
-        summary = run(
-            restart.case,
-            restart.folder,
-            comm=comm,
-            resume=restart.in_place,
-            overwrite=overwrite,
-            origin=restart.checkpoint,
-            wall_time=wall_time,
-            reporter=reporter,
-        )
-    return job.exit_status(summary)
+    return job.run_and_show(
+        restart.case,
+        restart.folder,
+        comm=comm,
+        resume=restart.in_place,
+        overwrite=overwrite,
+        origin=restart.checkpoint,
+        wall_time=wall_time,
+    )

@@ -35,8 +35,6 @@ def command(
     """
     job.catch_signals_from_now()
     with job.importing():
-        from hpcartic.cli.progress import display
-        from hpcartic.run.driver import run
         from hpcartic.run.folder import default_folder
 
     comm = job.join_job(threads)
@@ -46,14 +44,6 @@ def command(
         if comm.is_root:
             click.echo(directory)
         return 0
-    with display() as reporter:
-        summary = run(
-            case,
-            directory,
-            comm=comm,
-            resume=resume,
-            overwrite=overwrite,
-            wall_time=wall_time,
-            reporter=reporter,
-        )
-    return job.exit_status(summary)
+    return job.run_and_show(
+        case, directory, comm=comm, resume=resume, overwrite=overwrite, wall_time=wall_time
+    )

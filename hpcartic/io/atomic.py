@@ -63,16 +63,19 @@ def write_text(path: Path, text: str) -> None:
                 partial.write_text(text, encoding="utf-8")
 
 
-def unused_name(path: Path, ending: str) -> Path:
-    """Name a file beside `path` that does not exist: NAME.ENDING, or else NAME.2.ENDING, ..."""
+def set_aside(path: Path, ending: str) -> Path:
+    """Move a file to a name that is free, NAME.ENDING or else NAME.2.ENDING, ..., and give that."""
     numbers = itertools.chain([""], (f".{number}" for number in itertools.count(2)))
     names = (path.with_name(f"{path.name}{number}{ending}") for number in numbers)
-    return next(name for name in names if not os.path.lexists(name))
+    return path.rename(next(name for name in names if not os.path.lexists(name)))
 
 
-def set_aside(path: Path, ending: str) -> Path:
-    """Move a file to its `unused_name`, and give that."""
-    return path.rename(unused_name(path, ending))
+def is_named(descriptor: int, path: Path) -> bool:
+    """Tell whether an open file still has this name."""
+    try:
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    except (FileNotFoundError, NotADirectoryError):
+        return False
 
 
 def sync(path: Path) -> None:

@@ -215,7 +215,5 @@ def _seal(raw: BinaryIO, known: Places = ()) -> bytes:
 
 def _seal_of_version_1(raw: BinaryIO) -> bytes:
     raw.seek(_SEAL_BYTES)
-    digest = hashlib.sha256()
-    while block := raw.read(1 << 20):
-        digest.update(block)
+    digest = hashlib.file_digest(raw, "sha256")  # type: ignore[call-overload]
     return f"{FORMAT.name}\nsha256 {digest.hexdigest()}\n".encode().ljust(_SEAL_BYTES, b"\0")

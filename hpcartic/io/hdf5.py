@@ -72,8 +72,8 @@ def create(path: Path, kind: Format, **options: Any) -> Iterator[Any]:
                 raise raw.failure
 
 
-def encode_document(document: Document) -> tuple[str, list[Any]]:
-    """Split a tree of JSON values and arrays into JSON text and the arrays that it refers to."""
+def document_datasets(group: str, document: Document) -> dict[str, NDArray[Any]]:
+    """Give, by their paths, the datasets for a tree: JSON, and the arrays that it refers to."""
     arrays: list[Any] = []
 
     def refer(value: Any) -> Any:
@@ -84,24 +84,18 @@ def encode_document(document: Document) -> tuple[str, list[Any]]:
         arrays.append(value)
         return {"$array": len(arrays) - 1}
 
-    return json.dumps(document, default=refer, indent=1), arrays
-
-
-def document_datasets(group: str, document: Document) -> dict[str, NDArray[Any]]:
-    """Give, by their paths, the datasets that store a tree of JSON values and arrays."""
-    text, arrays = encode_document(document)
+    text = json.dumps(document, default=refer, indent=1)
     datasets = {f"{group}/arrays/{number}": array for number, array in enumerate(arrays)}
     return {f"{group}/json": np.array(text.encode()), **datasets}
 
 
 def decode_document(text: bytes, array: Callable[[int], NDArray[Any]]) -> Document:
-    """Undo `encode_document`, given a function that gives an array by its number."""
+    """Undo `document_datasets`, given a function that gives an array by its number."""
 
     def resolve(table: Document) -> Any:
         return array(table["$array"]) if list(table) == ["$array"] else table
 
-    document: Document = json.loads(text, object_hook=resolve)
-    return document
+    return json.loads(text, object_hook=resolve)
 
 
 def read_document(group: Any) -> Document:

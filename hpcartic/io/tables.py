@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from hpcartic.arrays import Indices
 from hpcartic.base.lazy import Arrays, batches
 from hpcartic.io import checksums, hdf5
-from hpcartic.io.atomic import replacing
+from hpcartic.io.atomic import is_named, replacing, writing
 from hpcartic.io.catalogue import CHECKSUM, COUNT, Catalogue, Column, Contents
 from hpcartic.io.slabs import SlabbedArray, checksum_of, whole_in, write_slabs
 from hpcartic.io.table_layout import blank_of, create
@@ -139,29 +139,29 @@ class TableFile:
 
     def sync(self) -> None:
         """Wait until all rows are on disk."""
-        os.fsync(self._datasets.source.descriptor)
+        with writing(self.path):
+            os.fsync(self._datasets.source.descriptor)
         self._synced = time.monotonic()
 
     def is_in_place(self) -> bool:
         """Tell whether the file that is being written still has its name."""
-        try:
-            return os.path.samestat(os.fstat(self._datasets.source.descriptor), self.path.stat())
-        except (FileNotFoundError, NotADirectoryError):
-            return False
+        with writing(self.path):
+            return is_named(self._datasets.source.descriptor, self.path)
 
     def is_intact(self) -> bool:
         """Tell whether the file is free of the signs of having been cut short or written over."""
         source, catalogue = self._datasets.source, self._datasets.catalogue
         marks = {catalogue.offsets[f"{n}/count"]: _INTEGER.pack(c) for n, c in self._counts.items()}
         marks[0] = self._kind.name.encode()
-        return source.size >= catalogue.size and all(
-            os.pread(source.descriptor, len(mark), offset) == mark for offset, mark in marks.items()
-        )
+        with writing(self.path):
+            found = {at: os.pread(source.descriptor, len(mark), at) for at, mark in marks.items()}
+            return source.size >= catalogue.size and found == marks
 
     def close(self) -> None:
         """Let go of the file. It needs no finishing."""
         if self._open is not None:
-            self._open.source.close()
+            with writing(self.path):
+                self._open.source.close()
             self._open = None
 
     @property

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hpcartic.arrays import Floats, Indices
 from hpcartic.base.messages import warn
 from hpcartic.errors import InputError
-from hpcartic.io.trajectory_contents import DamagedFrameError, TrajectoryContents
+from hpcartic.io.trajectory_contents import TrajectoryContents
 from hpcartic.io.trajectory_file import DamagedTrajectoryError, group_of
 from hpcartic.model import rotations
 from hpcartic.model.bulk_stress import PREFIX, bulk_stress, volume_of
@@ -22,14 +22,6 @@ from hpcartic.model.tracer_frame import TracerFrame
 
 if TYPE_CHECKING:
     from hpcartic.io.case import Case
-
-__all__ = [
-    "FILE_NAME",
-    "DamagedFrameError",
-    "DamagedTrajectoryError",
-    "PopulationFrames",
-    "Trajectory",
-]
 
 FILE_NAME = "trajectory.h5"
 

@@ -53,7 +53,7 @@ class Kept(NamedTuple):
         return [text for step, text in self.contents.warnings if step <= self.step]
 
 
-class TrajectoryWriter:
+class TrajectoryWriter(TableFile):
     """Adds frames, step records and warnings to a trajectory. Call `start` or `resume` first.
 
     The file gains a column for every array of a frame and every number of a step.
@@ -93,17 +93,17 @@ class TrajectoryWriter:
         }
         notes = {"populations": self._names, "inputs": record.inputs}
         rows = {"frames": frames, "steps": steps, "warnings": _WARNING_LINES}
-        self._file = TableFile(path, FORMAT, notes, constants, tables, rows, self._label)
+        super().__init__(path, FORMAT, notes, constants, tables, rows, self._label_groups)
 
     def start(self) -> None:
         """Create the file, or write it anew with all that it holds."""
-        with writing(self._file.path):
-            self._file.rebuild()
+        with writing(self.path):
+            self.rebuild()
 
     def resume(self, kept: Kept) -> None:
         """Go on after a part of an existing file: in place, if that is this writer's file."""
         old, history = kept.contents, kept.contents.history
-        with writing(self._file.path):
+        with writing(self.path):
             datasets, damage = open_datasets(old.path)
             tables = {name: StoredTable(datasets, name) for name in old.tables}
             rows = {"frames": Rows(tables["frames"], old.rows["frames"][: kept.frames])}
@@ -118,9 +118,9 @@ class TrajectoryWriter:
                 is_early = tables["warnings"].steps[numbers] <= kept.step
                 rows["warnings"] = Rows(tables["warnings"], numbers[is_early])
             # Another name for the file, as `cp -l` gives it, is a backup that must not change.
-            is_own = old.path == self._file.path and os.stat(old.path).st_nlink == 1
+            is_own = old.path == self.path and os.stat(old.path).st_nlink == 1
             is_as_written = datasets.catalogue.size > 0 and not damage
-            self._file.adopt(datasets if is_own and is_as_written else None, rows)
+            self.adopt(datasets if is_own and is_as_written else None, rows)
         self._warnings = kept.warnings
 
     def add_frame(
@@ -130,13 +130,13 @@ class TrajectoryWriter:
         row: dict[str, Any] = {"frames/time": time} | _within("tracers", tracers or {})
         for group, arrays in zip(self._groups, frame, strict=True):
             row |= _within(group, arrays)
-        with writing(self._file.path):
-            self._file.append("frames", step, row)
+        with writing(self.path):
+            self.append("frames", step, row)
 
     def add_step(self, step: int, numbers: Mapping[str, float]) -> None:
         """Record the step that has reached the number `step`."""
-        with writing(self._file.path):
-            self._file.append("steps", step, _within("steps", numbers))
+        with writing(self.path):
+            self.append("steps", step, _within("steps", numbers))
 
     def add_warnings(self, step: int, texts: Sequence[str]) -> None:
         """Store those of some warnings that the file does not have."""
@@ -145,37 +145,17 @@ class TrajectoryWriter:
                 data = text.replace("\0", " ").encode(errors="backslashreplace") + b"\n"
                 for start in range(0, len(data), _LINE_BYTES):
                     row = {"number": len(self._warnings), "text": data[start : start + _LINE_BYTES]}
-                    with writing(self._file.path):
-                        self._file.append("warnings", step, _within("warnings", row))
+                    with writing(self.path):
+                        self.append("warnings", step, _within("warnings", row))
                 self._warnings.append(text)
 
     def move(self, path: Path) -> None:
         """Give the file another name, in the place of any file that has it."""
         with writing(path):
-            self._file.sync()
-            self._file.path = self._file.path.replace(path)
+            self.sync()
+            self.path = self.path.replace(path)
 
-    def is_in_place(self) -> bool:
-        """Tell whether the file still has its name."""
-        with writing(self._file.path):
-            return self._file.is_in_place()
-
-    def is_intact(self) -> bool:
-        """Tell whether the file seems to be as this writer has left it."""
-        with writing(self._file.path):
-            return self._file.is_intact()
-
-    def sync(self) -> None:
-        """Wait until everything so far is on disk."""
-        with writing(self._file.path):
-            self._file.sync()
-
-    def close(self) -> None:
-        """Let go of the file."""
-        with writing(self._file.path):
-            self._file.close()
-
-    def _label(self, file: Any) -> None:
+    def _label_groups(self, file: Any) -> None:
         for index, (group, name) in enumerate(zip(self._groups, self._names, strict=True)):
             file[group].attrs.update(name=name, index=index)
 

@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hpcartic.errors import InputError, RunError
+from hpcartic.io.atomic import is_named
 
 FILE_NAME = ".lock"
 
@@ -33,7 +34,7 @@ class Lock:
 
     def is_held(self) -> bool:
         """Tell whether the lock file is still there, which it is not once the folder is removed."""
-        return self._heart.is_alive() and _is_named(self._descriptor, self._path)
+        return self._heartbeat.is_alive() and is_named(self._descriptor, self._path)
 
     def renew(self) -> None:
         """Create and hold the folder again, after it has been removed."""
@@ -45,11 +46,11 @@ class Lock:
 
     def release(self) -> None:
         """Let go of the folder, if it is held."""
-        if self._heart.is_alive():
+        if self._heartbeat.is_alive():
             self._released.set()
-            self._heart.join()
+            self._heartbeat.join()
             with suppress(OSError):
-                if _is_named(self._descriptor, self._path):
+                if is_named(self._descriptor, self._path):
                     self._path.unlink()
             with suppress(OSError):
                 os.close(self._descriptor)
@@ -63,8 +64,8 @@ class Lock:
             raise InputError(f"cannot use {self.folder} as the output folder: {cause}") from error
         self._released = threading.Event()
         arguments = (self._descriptor, self._released)
-        self._heart = threading.Thread(target=_beat, args=arguments, daemon=True)
-        self._heart.start()
+        self._heartbeat = threading.Thread(target=_beat, args=arguments, daemon=True)
+        self._heartbeat.start()
 
 
 @contextmanager
@@ -118,14 +119,7 @@ def _claim(path: Path, descriptor: int) -> bool:
     if not flock_works:
         time.sleep(_BEAT_SECONDS / 10)  # of two that came at once, the one that signed last stays
     # The holder may have removed the file that was opened here.
-    return _is_named(descriptor, path) and _record(path, descriptor)[:2] in ([], _identity())
-
-
-def _is_named(descriptor: int, path: Path) -> bool:
-    try:
-        return os.path.samestat(os.fstat(descriptor), path.stat())
-    except (FileNotFoundError, NotADirectoryError):
-        return False
+    return is_named(descriptor, path) and _record(path, descriptor)[:2] in ([], _identity())
 
 
 def _keeps_changing(path: Path, descriptor: int, record: list[str]) -> bool:

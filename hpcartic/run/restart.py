@@ -12,7 +12,8 @@ from hpcartic.bodies.population import Placed
 from hpcartic.errors import DamagedFileError, InputError
 from hpcartic.io.case import Case, case_from_document
 from hpcartic.io.checkpoint import Checkpoint, is_checkpoint, read_checkpoint, reopen_checkpoint
-from hpcartic.io.trajectory import DamagedFrameError, Trajectory, contents_of
+from hpcartic.io.trajectory import Trajectory, contents_of
+from hpcartic.io.trajectory_contents import DamagedFrameError
 from hpcartic.io.trajectory_file import group_of, is_trajectory
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.run.folder import RunFolder

@@ -131,14 +131,14 @@ class Session:
         now, step, keys = perf_counter(), self.simulation.step_number, self.case.checkpoint
         is_root, is_new = self.output is not None, step > self._saved_step
         is_counted = keys.every is not None and step % keys.every == 0
-        wishes = [
+        requests = [
             self.stop.signal,
             self._callback_stops,
             is_root and self.wall_time.is_spent(),
             is_root and is_new and (is_counted or now - self._saved_at >= 60 * keys.minutes),
             is_root and now >= self._hold_at and self._step_seconds > _HOLDING_SECONDS,
         ]
-        number, asked, spent, save, hold = self.simulation.comm.max(wishes).tolist()
+        number, asked, spent, save, hold = self.simulation.comm.max(requests).tolist()
         if number:
             return signal.Signals(number).name
         if asked or spent:

@@ -86,8 +86,7 @@ class Scene:
     def _values(self, frame: int) -> Floats:
         if self._colouring == "height":
             return self.positions(frame)[:, 2]
-        speeds: Floats = np.linalg.norm(self.blobs.velocities(frame), axis=1)
-        return speeds
+        return np.linalg.norm(self.blobs.velocities(frame), axis=1)
 
     def _colour_scale(self, frames: Indices) -> ScalarMappable:
         ranges = np.array([np.percentile(self._values(frame), [0, 100]) for frame in frames])
@@ -98,8 +97,7 @@ def kind_colours(blobs: BlobSeries) -> Floats:
     """Colour blobs by population; or by the shape of their body, if there is one population."""
     first, *others = blobs.trajectory.populations.values()
     kinds = blobs.populations if others else _shape_numbers(first)[blobs.bodies]
-    colours: Floats = style.PALETTE[kinds % len(style.PALETTE)]
-    return colours
+    return style.PALETTE[kinds % len(style.PALETTE)]
 
 
 def _shape_numbers(population: PopulationFrames) -> Indices:

@@ -1,10 +1,9 @@
-"""The look that all figures share, and how they are saved."""
+"""The look that all figures share."""
 
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
@@ -145,8 +144,3 @@ def add_colour_bar(bar: Axes, scale: ScalarMappable, quantity: str, unit: str) -
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axis.set_label_text(label(quantity, unit, exponent))
     axis.labelpad = 4
-
-
-def save(figure: Figure, path: Path, suffix: str) -> None:
-    """Write a figure in the format of one of `SUFFIXES`."""
-    figure.savefig(path, format=suffix[1:])

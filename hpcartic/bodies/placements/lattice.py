@@ -74,5 +74,4 @@ def lattice_sites(
     """List the sites of a rectangular lattice, with z running fastest, or some of them."""
     numbers = numbers or range(math.prod(counts))
     steps = np.column_stack(np.unravel_index(np.arange(numbers.start, numbers.stop), tuple(counts)))
-    sites: Floats = np.asarray(origin, dtype=float) + steps * np.asarray(spacing, dtype=float)
-    return sites
+    return np.asarray(origin, dtype=float) + steps * np.asarray(spacing, dtype=float)

@@ -96,8 +96,7 @@ def copies_in(frames: AnyArray, assembly: Assembly) -> tuple[AnyArray, AnyArray]
 def random_orientations(count: int, generator: np.random.Generator) -> Floats:
     """Draw quaternions uniformly over all rotations."""
     quaternions = generator.standard_normal((count, 4))
-    units: Floats = quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True)
-    return units
+    return quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True)
 
 
 def perturbed(

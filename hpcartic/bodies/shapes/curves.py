@@ -14,8 +14,7 @@ def at_arc_lengths(speed: Callable[[Floats], Floats], end: float, lengths: Float
 
     def between(starts: Floats, stops: Floats) -> Floats:
         halves = (stops - starts) / 2
-        pieces: Floats = halves * (speed((starts + halves * (1 + nodes[:, None])).T) @ weights)
-        return pieces
+        return halves * (speed((starts + halves * (1 + nodes[:, None])).T) @ weights)
 
     grid = np.linspace(0.0, end, 16385)
     grown = np.concatenate([[0.0], np.cumsum(between(grid[:-1], grid[1:]))])

@@ -78,8 +78,7 @@ def helix(length: float, wavenumber: float, blob_radius: float, count: int | Non
     def speed(heights: Floats) -> Floats:
         phases = wavenumber * heights
         taper = np.exp(-(phases**2))
-        speeds: Floats = np.sqrt(1 + (1 - taper) ** 2 + (2 * phases * taper) ** 2)
-        return speeds
+        return np.sqrt(1 + (1 - taper) ** 2 + (2 * phases * taper) ** 2)
 
     count = count or max(2, round(length / (2 * blob_radius)))
     check_count(count, blob_radius)

@@ -98,8 +98,7 @@ def _smallest_spacing(count: int) -> float:
 
 def _blob_ratios(count: int) -> Floats:
     """Give the blob radius over the hydrodynamic radius, at each calibrated filling."""
-    ratios: Floats = _FILLINGS * _smallest_spacing(count) * np.array(_GEOMETRIC_RADII[count])
-    return ratios
+    return _FILLINGS * _smallest_spacing(count) * np.array(_GEOMETRIC_RADII[count])
 
 
 def sphere_blob_radius(radius: float, count: int) -> float:

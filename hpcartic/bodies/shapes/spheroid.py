@@ -43,8 +43,7 @@ def spheroid(axial_radius: float, radius: float, blob_radius: float) -> Shape:
     along, across = np.array([axial_radius, radius]) - SURFACE_OFFSET * blob_radius
 
     def speed(angles: Floats) -> Floats:
-        speeds: Floats = np.hypot(along * np.sin(angles), across * np.cos(angles))
-        return speeds
+        return np.hypot(along * np.sin(angles), across * np.cos(angles))
 
     meridian = np.pi * speed((np.arange(256) + 0.5) * np.pi / 256).mean()
     check_count(meridian * across / blob_radius**2, blob_radius)

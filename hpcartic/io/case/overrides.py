@@ -5,8 +5,6 @@ import tomllib
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from hpcartic.base.messages import located, shown, suggestion
 from hpcartic.errors import InputError
 from hpcartic.io.case.legacy_keys import ALIASES
@@ -19,17 +17,14 @@ Override = str | tuple[str, Any]
 _MESH_ROWS = ("vertices", "faces")
 
 
-def key_of(override: Override) -> str:
-    """Give the key that is to change."""
-    return _split(override)[0] if isinstance(override, str) else override[0]
-
-
-def as_text(override: Override) -> tuple[str, str]:
-    """Give the key and the value as a line of a legacy input would have them."""
-    if isinstance(override, str):
-        return _split(override)
-    key, value = override
-    return key, " ".join(map(str, np.array(value, object).flat))
+def key_and_value(override: Override) -> tuple[str, Any]:
+    """Split an override. The value of one from the command line is still text."""
+    if not isinstance(override, str):
+        return override
+    key, equals, value = override.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {shown(override)}: expected KEY=VALUE, as in time.steps=100")
+    return key.strip(), value.strip()
 
 
 def apply_overrides(
@@ -44,9 +39,9 @@ def apply_overrides(
             that reaches into one needs that.
     """
     for override in overrides:
-        key, is_text = key_of(override), isinstance(override, str)
+        (key, value), is_text = key_and_value(override), isinstance(override, str)
         with located(f"{'--set' if is_text else 'changing'} {key}"):
-            value = _value(*as_text(override)) if is_text else override[1]
+            value = _value(key, value) if is_text else value
             if "legacy" in document:
                 key = ALIASES.get(key, key)
             path = re.sub(r"\[([^]]*)\]", r".\1", key)
@@ -55,13 +50,6 @@ def apply_overrides(
             except InputError:
                 spell_out(document)
                 _set(document, path, value)
-
-
-def _split(override: str) -> tuple[str, str]:
-    key, equals, value = override.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"--set {shown(override)}: expected KEY=VALUE, as in time.steps=100")
-    return key.strip(), value.strip()
 
 
 def _value(key: str, text: str) -> Any:

@@ -99,11 +99,14 @@ class Case(Keys):
         values = dict(solver, tolerance=THERMAL_TOLERANCE)
         return SolverSettings.model_construct(solver.model_fields_set, **values)
 
-    @field_validator("population", mode="before")
+    @field_validator("population", "force", mode="before")
     @classmethod
-    def _name_by_number(cls, tables: Any) -> Any:
+    def _list_of_tables(cls, tables: Any, info: ValidationInfo) -> Any:
         if not isinstance(tables, list | tuple):
-            raise InputError("expected a list of tables; write [[population]], with two brackets")
+            key = info.field_name
+            raise InputError(f"expected a list of tables; write [[{key}]], with two brackets")
+        if info.field_name == "force":
+            return tables
         return [
             {"name": f"population_{number}", **table} if isinstance(table, dict) else table
             for number, table in enumerate(tables)
@@ -117,13 +120,6 @@ class Case(Keys):
                 raise InputError(f"two populations are called {shown(population.name)}")
             seen.add(population.name)
         return self
-
-    @field_validator("force", mode="before")
-    @classmethod
-    def _list_of_forces(cls, tables: Any) -> Any:
-        if not isinstance(tables, list | tuple):
-            raise InputError("expected a list of tables; write [[force]], with two brackets")
-        return tables
 
     @model_validator(mode="after")
     def _forces_have_populations(self) -> Self:

@@ -52,10 +52,8 @@ def save_case(
     if not overwrite and (taken := [file for file in files if os.path.lexists(file)]):
         raise InputError(f"{taken[-1]} exists; choose another name with -o, or add --overwrite")
     for file, content in files.items():
-        with atomic.writing(file):
-            file.parent.mkdir(parents=True, exist_ok=True)
-            with atomic.replacing(file) as partial:
-                partial.write_text(content, encoding="utf-8")
+        with atomic.producing(file) as partial:
+            partial.write_text(content, encoding="utf-8")
     return [path, *tables.texts]
 
 

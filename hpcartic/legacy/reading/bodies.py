@@ -52,13 +52,13 @@ def read_groups(options: Options, scheme: Scheme) -> list[Group]:
     """Read every line's files, in the order in which the original numbers bodies."""
     groups: list[Group] = []
     for entry in options.bodies:
-        with options.noting_obstacles():
+        with options.collecting_errors():
             group = _group(entry, [group.name for group in groups], options, scheme)
             if len(group.poses):
                 groups.append(group)
             else:
                 warn(f"{entry.where}: {entry.files[1]} holds no bodies, so this line is left out")
-    if not (groups or options.obstacles):
+    if not (groups or options.errors):
         raise InputError(f"{options.path}: its .clones files hold no bodies")
     return groups
 
@@ -83,7 +83,7 @@ def _group(entry: Entry, taken: list[str], options: Options, scheme: Scheme) -> 
     for name in unread_files(entry):
         warn(f"{entry.where}: {name} is ignored, as it is by RigidMultiblobsWall")
     name, model = _distinct_name(entry, taken), {}
-    with options.noting_obstacles():  # the poses may have one of their own
+    with options.collecting_errors():  # the poses may have one of their own
         model = (_assembly if is_articulated else _rigid_body)(entry, options, scheme)
     poses = _poses(entry, name, len(model.get("body", [model])), options)
     return Group(entry, name, model, poses)

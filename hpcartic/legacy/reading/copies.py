@@ -49,12 +49,12 @@ class Edits:
     """How a project's copies differ from the original, where that bears on this input.
 
     Attributes:
-        obstacles: One for each copy whose physics differs, with the place and the mend.
+        errors: One for each copy whose physics differs, with the place and the mend.
         arguments: The further keywords that its main script passes to the force functions.
         script: That script.
     """
 
-    obstacles: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
     arguments: dict[str, Any] = field(default_factory=dict)
     script: Path | None = None
 
@@ -64,7 +64,7 @@ class Edits:
             (line, what), *others = sorted(edited.items())
             lines = ", ".join(str(number) for number, _ in others[:8])
             more = f" (and at line{'s' * (len(others) > 1)} {lines})" if others else ""
-            self.obstacles.append(
+            self.errors.append(
                 f"{path}, line {line}: {what} is not as in RigidMultiblobsWall{more}, and an "
                 f"edited copy is never run; {mend}"
             )
@@ -126,7 +126,7 @@ def _copy(options: Options, edits: Edits, *names: str) -> Iterator[tuple[Path, a
             cause = (
                 "this is not valid Python, so its physics cannot be compared with the original's"
             )
-            edits.obstacles.append(f"{path}: {cause}")
+            edits.errors.append(f"{path}: {cause}")
 
 
 def _edited(tree: ast.Module, names: Iterable[str], known: Collection[int] = ()) -> dict[int, str]:

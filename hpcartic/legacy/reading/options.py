@@ -98,8 +98,8 @@ class Entry:
 class Options:
     """The keys of one input file, with the original's defaults.
 
-    A bad value is noted as an obstacle and a harmless one is given in its place, so that one
-    reading finds them all. `refuse_if_obstructed` ends the reading.
+    A bad value is noted as an error and a harmless one is given in its place, so that one
+    reading finds them all. `raise_errors` ends the reading.
 
     Args:
         overrides: Keys and values that count as further lines.
@@ -109,13 +109,13 @@ class Options:
         self.path = lines.path
         self.folders = (Path(), lines.path.parent)
         self.bodies: list[Entry] = []
-        self.obstacles: list[str] = []
+        self.errors: list[str] = []
         self._entries: dict[str, Entry] = {}
         self._refused: set[str] = set()
         entries = [_entry(text, lines.where(index)) for index, text in enumerate(lines.texts)]
         for key, text in overrides:
             if key not in KEYS:
-                self.obstacles.append(f"--set: unknown key {shown(key)}; {suggestion(key, KEYS)}")
+                self.errors.append(f"--set: unknown key {shown(key)}; {suggestion(key, KEYS)}")
             else:
                 entries.append(Entry(key, text.strip("[]"), "--set"))
         if not any(entry.key in BODY_KEYS for entry in entries):
@@ -133,7 +133,7 @@ class Options:
             hint = f"; did you mean '{match}'?" if match else ""
             warn(f"{entry.origin}: the unknown key {shown(entry.key)} is ignored{hint}")
         elif not entry.text.strip("\"' "):
-            self.obstacles.append(f"{entry.where}: its value is missing")
+            self.errors.append(f"{entry.where}: its value is missing")
             self._refused.add(entry.key)
         elif entry.key in BODY_KEYS:
             self.bodies.append(entry)
@@ -151,22 +151,22 @@ class Options:
         return self._entries.get(key) or Entry(key, _DEFAULTS[key], f"{self.path}, by default")
 
     def refuse(self, key: str, cause: str) -> None:
-        """Note an obstacle in a key's value, unless it has one already."""
+        """Note an error in a key's value, unless it has one already."""
         if key not in self._refused:
             self._refused.add(key)
-            self.obstacles.append(f"{self[key].where}: {cause}")
+            self.errors.append(f"{self[key].where}: {cause}")
 
     @contextmanager
-    def noting_obstacles(self) -> Iterator[None]:
+    def collecting_errors(self) -> Iterator[None]:
         """Note any `InputError` from a block, and go on after it."""
         try:
             yield
         except InputError as error:
-            self.obstacles.append(str(error))
+            self.errors.append(str(error))
 
-    def refuse_if_obstructed(self) -> None:
-        """Raise one `InputError` with all obstacles, if there are any."""
-        found = list(dict.fromkeys(self.obstacles))
+    def raise_errors(self) -> None:
+        """Raise one `InputError` with all of them, if there are any."""
+        found = list(dict.fromkeys(self.errors))
         if len(found) > 1:
             lines = "".join(f"\n  {number}. {each}" for number, each in enumerate(found, 1))
             raise InputError(f"{self.path} has {len(found)} obstacles:{lines}")

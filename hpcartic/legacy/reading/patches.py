@@ -27,7 +27,7 @@ class Patches:
         unassigned: Where each function is defined that nothing refers to.
         used: The names of the force module that its own functions may call.
         broken: By the name that it replaces, why a function would fail in any program.
-        obstacles: What it does that cannot be done here, each with its place.
+        errors: What it does that cannot be done here, each with its place.
         is_opaque: Whether it may replace more, as by `setattr`.
     """
 
@@ -35,7 +35,7 @@ class Patches:
     unassigned: dict[str, str] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
     broken: dict[str, str] = field(default_factory=dict)
-    obstacles: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
     is_opaque: bool = False
 
 
@@ -82,7 +82,7 @@ class _Scan:
             is_import = isinstance(statement, ast.Import | ast.ImportFrom)
             if is_import and "pycuda" in dict(imported_modules(statement)):
                 way = limits.instead_of("pycuda")
-                patches.obstacles.append(f"{self._place(statement)}: it needs pycuda; {way}")
+                patches.errors.append(f"{self._place(statement)}: it needs pycuda; {way}")
                 break
 
     def _store(self, node: ast.Attribute) -> None:
@@ -91,9 +91,9 @@ class _Scan:
             self._patches.replaced[node.attr] = place
         elif root in self._origins:
             name = ast.unparse(node).replace(root, self._origins[root], 1)
-            self._patches.obstacles.append(f"{place}: {limits.patching(name)}")
+            self._patches.errors.append(f"{place}: {limits.patching(name)}")
         elif node.attr in limits.FIXED_ATTRIBUTES and root != "self":
-            self._patches.obstacles.append(f"{place}: {limits.changing(node.attr)}")
+            self._patches.errors.append(f"{place}: {limits.changing(node.attr)}")
 
     def _uses(self, nodes: list[ast.AST]) -> None:
         functions = [node for node in nodes if isinstance(node, ast.FunctionDef | ast.Lambda)]

@@ -10,7 +10,7 @@ import numpy as np
 from hpcartic.base.messages import located, warn
 from hpcartic.errors import InputError, InputWarning
 from hpcartic.io.case.document import case_from_document
-from hpcartic.io.case.overrides import Override, as_text, key_of
+from hpcartic.io.case.overrides import Override, key_and_value
 from hpcartic.io.case.schema import Case
 from hpcartic.keys.rows import Files
 from hpcartic.keys.text import columns
@@ -37,17 +37,17 @@ def load_legacy(path: Path, overrides: Sequence[Override] = ()) -> Case:
     """Read a legacy project. An override may name one of its keys, or one of a case's."""
     theirs, ours = [], []
     for override in overrides:
-        key = key_of(override)
+        key, value = key_and_value(override)
         if "." in key or key in Case.model_fields:
             ours.append(override)
         else:
-            theirs.append(as_text(override))
+            theirs.append((key, " ".join(map(str, np.array(value, object).flat))))
     options = Options(read_lines(path), theirs)
-    # After an obstacle the reading goes on with made-up values, so its warnings may be untrue.
+    # After an error the reading goes on with made-up values, so its warnings may be untrue.
     with warnings.catch_warnings(record=True) as held:
         warnings.simplefilter("always", InputWarning)
         document = _document(options, overrides)
-    options.refuse_if_obstructed()
+    options.raise_errors()
     for each in held:
         warnings.warn(each.message, stacklevel=2)
     with located(str(path)):
@@ -55,7 +55,7 @@ def load_legacy(path: Path, overrides: Sequence[Override] = ()) -> Case:
 
 
 def _document(options: Options, overrides: Sequence[Override]) -> Table:
-    """Give the case's tables, which mean nothing if the options then have obstacles."""
+    """Give the case's tables, which mean nothing if the options then have errors."""
     scheme = read_scheme(options)
     functions = UserFunctions(
         options, scheme, [each for each in overrides if isinstance(each, str)]
@@ -70,8 +70,8 @@ def _document(options: Options, overrides: Sequence[Override]) -> Table:
     }
     groups = read_groups(options, scheme)
     populations = [_population(group, options, scheme) for group in groups]
-    if len(groups) == len(options.bodies) or not options.obstacles:
-        with options.noting_obstacles():
+    if len(groups) == len(options.bodies) or not options.errors:
+        with options.collecting_errors():
             _add_given_rows(populations, [len(group.poses) for group in groups], options, scheme)
     if not (scheme.rollers or functions.are_run) and has_force_laws(options, scheme):
         _warn_of_spin(options)

@@ -161,7 +161,7 @@ def _refuse_phoretic_files(options: Options) -> None:
     for entry in options.bodies:
         for name in entry.files:
             if name.lower().endswith(".laplace"):
-                options.obstacles.append(
+                options.errors.append(
                     f"{entry.where}: {name} makes the body phoretic, and phoretic slip from a "
                     "Laplace problem is not supported; a fixed slip can be given in a .slip file"
                 )

@@ -23,7 +23,7 @@ _SEEDS = 2**32
 
 
 class UserFunctions:
-    """What an input's Python comes to. Making this notes all its obstacles in the options.
+    """What an input's Python comes to. Making this notes all its errors in the options.
 
     Args:
         overrides: Those of the command line, to repeat in a command that will work.
@@ -36,11 +36,11 @@ class UserFunctions:
         self._patches = read_patches(path) if path else Patches()
         self._called = calls.called_functions(options, scheme, self._patches.replaced)
         self._edits: Edits = find_edits(options, scheme, self._patches.replaced)
-        for obstacle in self._edits.obstacles:
-            self._refuse_unless_told(obstacle)
+        for error in self._edits.errors:
+            self._refuse_unless_told(error)
         self._check_compiled_laws()
         if self._named:
-            options.obstacles += self._obstacles()
+            options.errors += self._errors()
             self._warn_of_idle_functions()
             self._warn_of_other_moments(self._named)
         elif path:
@@ -65,7 +65,7 @@ class UserFunctions:
     def tables(self, groups: Sequence[Group]) -> list[Table]:
         """Give the case's `[[force]]`."""
         options, scheme = self._options, self._scheme
-        if self._named is None or options.obstacles or not calls.occasions(options, scheme):
+        if self._named is None or options.errors or not calls.occasions(options, scheme):
             return []
         arguments: Table = {key: options.number(key) for key in ARGUMENTS[:5]}
         arguments |= {key: options.numbers(key, 3) for key in ARGUMENTS[5:]}
@@ -99,7 +99,7 @@ class UserFunctions:
     def _random_numbers(self) -> Table:
         options = self._options
         if not (options.is_none("random_state") or self._scheme.kT or self._scheme.static):
-            with options.noting_obstacles():
+            with options.collecting_errors():
                 path = options.find(options.word("random_state"), options["random_state"])
                 return {"random_state": read_random_state(path)}
         if "seed" not in options or options.is_none("seed"):
@@ -108,9 +108,9 @@ class UserFunctions:
             options.refuse("seed", f"NumPy takes seeds below {_SEEDS}")
         return {"seed": options.whole("seed")}
 
-    def _obstacles(self) -> list[str]:
+    def _errors(self) -> list[str]:
         broken = [cause for name, cause in self._patches.broken.items() if name in self._called]
-        return [*self._patches.obstacles, *broken]
+        return [*self._patches.errors, *broken]
 
     def _check_unnamed(self, path: Path, overrides: Sequence[str]) -> None:
         options = self._options
@@ -122,18 +122,18 @@ class UserFunctions:
         elif options.flag(GO_ON):
             warn(f"{path} is not run, although {reliance}")
         else:
-            options.obstacles.append(
+            options.errors.append(
                 f"{options.path} relies on {path}, which is run only if you name it: {reliance}. "
                 f"To go on without it, add --set {GO_ON}=True. If you trust it, run: {command}"
             )
-            options.obstacles += self._obstacles()
+            options.errors += self._errors()
 
     def _reliance(self) -> str | None:
         """Say why the original's result for this input would depend on the file, if it would."""
         options, scheme, patches = self._options, self._scheme, self._patches
         if replaced := sorted(self._called & patches.replaced.keys()):
             return f"it replaces {', '.join(replaced)}"
-        if patches.obstacles or (patches.is_opaque and self._called):
+        if patches.errors or (patches.is_opaque and self._called):
             return "it changes the original's modules"
         if scheme.static or not has_force_laws(options, scheme):
             return None
@@ -179,13 +179,11 @@ class UserFunctions:
                     f"--set {_IMPLEMENTATIONS[0]}=python"
                 )
 
-    def _refuse_unless_told(self, obstacle: str) -> None:
+    def _refuse_unless_told(self, error: str) -> None:
         if self._options.flag(GO_ON):
-            warn(obstacle)
+            warn(error)
         else:
-            self._options.obstacles.append(
-                f"{obstacle}. To go on without it, add --set {GO_ON}=True"
-            )
+            self._options.errors.append(f"{error}. To go on without it, add --set {GO_ON}=True")
 
 
 def _named_file(options: Options) -> Path | None:
@@ -194,7 +192,7 @@ def _named_file(options: Options) -> Path | None:
     if not (name := options.word(RUN)).lower().endswith(".py"):
         options.refuse(RUN, f"expected the name of a Python file, ending in .py, not {shown(name)}")
         return None
-    with options.noting_obstacles():
+    with options.collecting_errors():
         return options.find(name, options[RUN])
     return None
 

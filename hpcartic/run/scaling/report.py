@@ -9,7 +9,7 @@ from typing import Any
 
 from hpcartic.base.messages import warn
 from hpcartic.errors import RunError
-from hpcartic.io.atomic import replacing, write_text, writing
+from hpcartic.io.atomic import producing, write_text
 from hpcartic.run.scaling.series import Series
 from hpcartic.run.summary import read_summary
 
@@ -154,7 +154,7 @@ def write_plot(path: Path, points: list[Point], weak: bool) -> None:
         *axes["phases"].get_legend_handles_labels(), loc="center left", frameon=False
     )
     axes["key"].set_axis_off()
-    with writing(path), replacing(path) as partial:
+    with producing(path) as partial:
         figure.savefig(partial, format=path.suffix[1:], dpi=150)
 
 

@@ -54,8 +54,7 @@ def _repeated(population: Population, shifts: Floats) -> dict[str, Any]:
 
 def _extent(problem: Problem) -> Floats:
     clouds = [p.assembly.blob_positions(p.poses[:]).reshape(-1, 3) for p in problem.populations]
-    extent: Floats = np.ptp(np.concatenate(clouds), axis=0) + 4 * problem.blob_radii().max()
-    return extent
+    return np.ptp(np.concatenate(clouds), axis=0) + 4 * problem.blob_radii().max()
 
 
 def _tiles_along(size: Floats, axes: list[int], tiles: int) -> list[int]:
