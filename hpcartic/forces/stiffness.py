@@ -5,14 +5,29 @@ ranks add the same offers, perhaps empty. A rough stiffness costs stability, but
 """
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from hpcartic.arrays import Floats, Indices
 from hpcartic.base.random import Purpose
-from hpcartic.model.configuration import Configuration
+from hpcartic.model.configuration import Configuration, Layout
+from hpcartic.model.neighbours import Exclusion
 
-if TYPE_CHECKING:
-    from hpcartic.forces.repulsion import SurfaceRepulsion
+
+class ContactLaw(Protocol):
+    """The repulsion (strength / range) exp(-max(gap, 0) / range) from the surfaces of blobs."""
+
+    strength: float
+    range: float
+
+    @property
+    def exclusion(self) -> Exclusion | None:
+        """The blobs that it spares; None if it acts at the solid surfaces."""
+
+    def radii(self, layout: Layout) -> Floats:
+        """Give the distance from each blob's centre at which its gaps begin."""
+
+    def force(self, gaps: Floats) -> Floats:
+        """Evaluate it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,4 +58,4 @@ class Linearisation:
     thermal_start: Configuration | None
     pulls: Floats
     strains: list[Strains] = field(default_factory=list)
-    repulsions: list["SurfaceRepulsion"] = field(default_factory=list)
+    repulsions: list[ContactLaw] = field(default_factory=list)

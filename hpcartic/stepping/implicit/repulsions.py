@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats, sum_rows
 from hpcartic.errors import StepTooLong
-from hpcartic.forces.repulsion import SurfaceRepulsion
+from hpcartic.forces.stiffness import ContactLaw
 from hpcartic.forces.terms import Drag, Partners, Terms
 from hpcartic.model.contacts import Contacts, Paths, approach, dot, wrenches
 from hpcartic.model.rotations import cross
@@ -29,7 +29,7 @@ _MOST_SOLVES = 10
 
 
 def solve_with_repulsions(
-    step: Step, prediction: Prediction, terms: Terms, offered: list[SurfaceRepulsion]
+    step: Step, prediction: Prediction, terms: Terms, offered: list[ContactLaw]
 ) -> Solution:
     """Solve at the predicted end, where `terms` has the repulsions as they are there."""
     layout, end = prediction.end.layout, prediction.end
@@ -56,7 +56,7 @@ def solve_with_repulsions(
     raise StepTooLong("the repulsions do not settle. Shorten time.step, or lengthen their range")
 
 
-def _stiff_gaps(law: SurfaceRepulsion, prediction: Prediction) -> float:
+def _stiff_gaps(law: ContactLaw, prediction: Prediction) -> float:
     """Give the gap below which a law is stiff for two lone blobs; 0 if it never is."""
     layout = prediction.end.layout
     give = 2 * prediction.reach / (6 * np.pi * layout.fluid.viscosity * layout.least_radius)
@@ -79,7 +79,7 @@ class _Linearised:
     """
 
     def __init__(
-        self, law: SurfaceRepulsion, prediction: Prediction, velocities: Floats, margin: float
+        self, law: ContactLaw, prediction: Prediction, velocities: Floats, margin: float
     ) -> None:
         self._law, self._prediction = law, prediction
         layout, within = prediction.end.layout, _stiff_gaps(law, prediction) + margin
