@@ -33,6 +33,7 @@ class Stepping:
     Attributes:
         tolerance: As `time.tolerance`.
         components: Those that follow each part of a step.
+        whole: If a step is being taken again in parts, to find its error, its length.
     """
 
     integrator: "Integrator"
@@ -40,6 +41,7 @@ class Stepping:
     mover: Mover
     tolerance: float | None = None
     components: Sequence[Follower] = ()
+    whole: float | None = None
 
 
 @dataclass(eq=False)

@@ -31,7 +31,7 @@ def test_check_reports_and_writes_nothing(hpcartic, tmp_path):
 def test_check_refuses_a_blob_below_the_wall(hpcartic, tmp_path):
     path = write_project(tmp_path, FREE, free_clones="1\n0 0 0.5 1 0 0 0")
     status, message = hpcartic("check", path)
-    assert status == 2 and "z = -0.5" in message
+    assert status == 2 and "0.5 deep in the wall" in message
 
 
 def test_convert_overwrites_nothing_unasked(hpcartic, tmp_path):

@@ -37,7 +37,7 @@ def test_spheres_driven_into_each_other_warn_once_and_the_summary_has_the_depth(
 
 
 def test_a_body_that_sinks_into_the_wall():
-    simulation, (text,) = run(case(at([0, 0, 1.5], weight=20), fluid=WALL, steps=25))
+    simulation, (text,) = run(case(at([0, 0, 1.5], weight=4), fluid=WALL, steps=125))
     height = simulation.snapshot().populations[0]["poses"][0, 0, 2]
     assert "deep in the wall" in text
     assert deepest(simulation)["depth"] == pytest.approx(1 - height)

@@ -1,4 +1,4 @@
-"""The estimate of the step's error: on steps that are too long, and sound ones that resemble them."""
+"""The estimate of the step's error, on steps that are too long and on sound ones."""
 
 import numpy as np
 import pytest
@@ -60,9 +60,8 @@ def test_a_body_thrown_by_the_wall_is_told_a_step_at_which_it_settles(weight):
         wall = {"wall": {"strength": 100, "range": 0.01}}
         return run(case(at([0, 0, height], weight=weight), fluid=WALL, interactions=wall, **keys))
 
-    simulation, texts = settling(
-        1.1, step=advised_step(too_long(settling(3, steps=8)[1])), steps=99
-    )
+    step = advised_step(too_long(settling(3, steps=8)[1]))
+    simulation, texts = settling(1.1, step=step, steps=round(60 / weight / step))
     assert not texts
     assert positions(simulation)[0, 0, 2] == pytest.approx(
         1 + 0.01 * np.log(1e4 / weight), abs=1e-4
@@ -186,5 +185,5 @@ def test_the_estimate_changes_no_trajectory_and_can_be_switched_off(tables):
 
 @pytest.mark.parametrize("time", [{"scheme": "implicit"}, {"tolerance": 1e-3}])
 def test_the_other_mends_work_and_are_quiet(time):
-    simulation, texts = run(pressed_beads(1.1, step=0.3, steps=3, time=time))
+    simulation, texts = run(pressed_beads(1.1, step=0.1, steps=9, time=time))
     assert not texts and positions(simulation)[1, 0, 0] == pytest.approx(1.031, abs=3e-3)

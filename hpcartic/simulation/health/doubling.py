@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcartic.arrays import Floats
+from hpcartic.arrays import Flags, Floats
 from hpcartic.model.configuration import Layout
 from hpcartic.model.fields import Field
 from hpcartic.model.rotations import displace, displacements
@@ -45,7 +45,13 @@ class Doubling:
         step, parts = self.step, 2**halvings
         state = step.state.updated({_TURNS: np.zeros((len(step.start.poses), 3))})
         run, states = step.stepping, [state]
-        trial = Stepping(run.integrator, run.dynamics.aside(), run.mover, components=[_Turns()])
+        trial = Stepping(
+            run.integrator,
+            run.dynamics.aside(),
+            run.mover,
+            components=[_Turns()],
+            whole=step.duration,
+        )
         log = StepLog(state[WARM_START], list(step.log.known))
         times = np.linspace(step.start.time, self.end.configuration.time, parts + 1)[1:].tolist()
         for part, time in enumerate(times if halvings else (), step.part * parts):
@@ -55,6 +61,16 @@ class Doubling:
         return np.diff(
             [np.hstack([s.configuration.poses[:, :3], s[_TURNS]]) for s in states], axis=0
         )
+
+    def explicit_populations(self) -> Flags:
+        """Tell for each whether the step took none of its forces implicitly. Collective."""
+        operator, layout = self.step.log.solutions[-1].operator, self.step.start.layout
+        is_held = np.zeros(layout.body_count, bool)
+        for drag in operator.drag.drags:
+            is_held[drag.bodies] |= not drag.is_viscous
+        pairs = zip(layout.groups, operator.rows, strict=True)
+        found = [int(g.bodies(is_held).any() or rows.compliance.any()) for g, rows in pairs]
+        return layout.comm.max(found) == 0
 
 
 def split(layout: Layout, move: Floats) -> Floats:
@@ -71,3 +87,8 @@ def split(layout: Layout, move: Floats) -> Floats:
 def over_copies(layout: Layout, per_body: Floats) -> Floats:
     """Give each copy's mean over its bodies."""
     return np.concatenate([group.bodies(per_body).mean(axis=1) for group in layout.groups])
+
+
+def squares(vectors: Floats) -> Floats:
+    """Give the squared lengths along the last axis."""
+    return np.einsum("...i,...i->...", vectors, vectors)

@@ -1,7 +1,7 @@
 """The run's estimate of its own error in time, from a few steps that are doubled.
 
 A sample costs up to two steps. Samples thin out to one in 170 steps, but a step is also sampled if
-its velocities change more abruptly than in any that passed, or while a large error awaits confirmation.
+its velocities change more abruptly than in any that passed, or while a large error is in doubt.
 All of that depends on the state alone, so it is the same on any ranks and after a resume.
 """
 
@@ -15,9 +15,10 @@ from hpcartic.base.messages import warn
 from hpcartic.errors import HpcarticError
 from hpcartic.model.configuration import Layout
 from hpcartic.model.fields import Field
-from hpcartic.simulation.health.doubling import MOTIONS, Doubling
-from hpcartic.simulation.health.error_sums import LIMIT, Judge, Verdict, no_sums
+from hpcartic.simulation.health.doubling import MOTIONS, Doubling, over_copies, split, squares
+from hpcartic.simulation.health.error_sums import no_sums, with_sample
 from hpcartic.simulation.health.places import rounded_down
+from hpcartic.simulation.health.verdict import LIMIT, Verdict, judge
 from hpcartic.simulation.problem import Problem
 from hpcartic.solver.solver import Solver
 from hpcartic.stepping.component import Component
@@ -28,15 +29,19 @@ from hpcartic.stepping.step import Step, Stepping
 _SHORTEST_GAP, _GROWTH, _LONGEST_GAP = 20, 4, 170
 # Beyond those, so many may be taken to settle a doubt, and one more for each longest gap.
 _SPARE, _SPARE_WITH_NOISE = 10, 60
-# A step is abrupt if |v - 2 v' + v''| dt, in a body's lengths, is this many times any that was
-# sampled. The first sample, and the least that counts as sampled, for a small case and a large one.
-_ABRUPT, _FEW_BLOBS, _SMALL_CASE, _LARGE_CASE = 4.0, 500, (1, 0.005), (23, 0.25)
+# A step is abrupt if |v - 2 v' + v''| dt, in a body's lengths, is this many times any that passed.
+_ABRUPT = 4.0
+# The step of the second sample, and the abruptness that passes from the start. In a large case a
+# sample is dear, and some body is always being jolted.
+_FEW_BLOBS, _SMALL_CASE, _LARGE_CASE = 500, (1, 0.005), (23, 0.25)
 # The error of a start may be nothing beside the motion to come. So for this many steps the run
 # warns only of a gross one, and after them the limit falls as their count grows.
 _PATIENCE, _GROSS = 16, 0.1
 _ADVISED, _MOST_HALVINGS = 0.01, 4  # the error of a step that would do, and the search for it
 # A step that errs by this share of its move is unstable, and the force may yet grow stiffer.
 _UNSTABLE, _SAFETY = 0.3, 0.25
+# The step before may have left the bodies where shorter ones would never have led.
+_LEAST_SHARE = 0.005
 
 _COUNT = Field("parts_taken", "run", 0)
 _VELOCITIES = Field("earlier_velocities", "body", (), age_axis=2)
@@ -52,17 +57,17 @@ class StepError(Component):
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self._problem, self._timers = problem, solver.timers
+        blobs = sum(len(each.poses) * len(each.assembly.blobs) for each in problem.populations)
+        self._second, self._least_abruptness = _SMALL_CASE if blobs <= _FEW_BLOBS else _LARGE_CASE
         self._layout: Layout | None = None
-        self._fault: tuple[Doubling, Judge, Verdict] | None = None
+        self._fault: tuple[Doubling, Verdict] | None = None
 
     def start(self, state: State, stepping: Stepping) -> State:
-        time, populations = self._problem.time, self._problem.populations
+        time = self._problem.time
         settings = f"{time.scheme} {time.step} {time.tolerance}"
         if state[_RECORD].get("settings") == settings:
             return state
-        blobs = sum(len(each.poses) * len(each.assembly.blobs) for each in populations)
-        first, abruptness = _SMALL_CASE if blobs <= _FEW_BLOBS else _LARGE_CASE
-        record = {"settings": settings, "last": -1, "next": first, "abruptness": abruptness}
+        record = {"settings": settings, "last": -1, "next": 0, "abruptness": self._least_abruptness}
         record |= {"spent": 0, "is_in_doubt": False, "was_sure": False, "has_warned": False}
         sums = no_sums(state.configuration.layout)
         return state.updated({_COUNT: 0, _VELOCITIES: (), _SUMS: sums, _RECORD: record})
@@ -101,26 +106,23 @@ class StepError(Component):
         count, elapsed = state[_COUNT], state[_COUNT] - record["last"]
         passed = {"abruptness": max(abruptness, record["abruptness"])}
         try:
-            whole, halves = doubling.moves(0), doubling.moves(1)
+            moves = np.vstack([doubling.moves(0), doubling.moves(1)])
         except HpcarticError:  # where the halves cannot go, there is no evidence
             return {_RECORD: record | {"next": count + _SHORTEST_GAP} | passed}
         step, earlier = doubling.step, state[_SUMS]
-        is_explicit = step.stepping.integrator.stability_limit < np.inf
-        judge = Judge(layout, self._problem.solver.tolerance, is_explicit)
-        before = state[_VELOCITIES][0] * step.duration if record["last"] < 0 else None
-        sums = judge.add(earlier, whole[0], halves, elapsed, before)
-        verdict = judge.verdict(sums, earlier)
+        sums = with_sample(layout, earlier, moves, elapsed, self._problem.solver.tolerance)
+        verdict = judge(layout, sums, earlier, doubling.explicit_populations())
 
         record = record | {"last": count, "estimate": verdict.estimate}
         record["was_sure"] = not record["has_warned"] and (verdict.is_sure or record["was_sure"])
         is_last = step.number + 1 == self._problem.time.steps
-        limit = LIMIT if is_last else np.clip(_GROSS * _PATIENCE / count, LIMIT, _GROSS)
+        limit = LIMIT if is_last else np.clip(_GROSS * _PATIENCE / (count + 1), LIMIT, _GROSS)
         record["was_sure"] &= verdict.estimate >= LIMIT
         if record["was_sure"] and verdict.estimate >= limit:
             record |= {"was_sure": False, "has_warned": True}
-            self._fault = doubling, judge, verdict
+            self._fault = doubling, verdict
         spare = (_SPARE_WITH_NOISE if layout.fluid.kT else _SPARE) + count // _LONGEST_GAP
-        gap = min(max(_GROWTH * count, _SHORTEST_GAP), _LONGEST_GAP)
+        gap = min(max(_GROWTH * count, _SHORTEST_GAP), _LONGEST_GAP) if count else self._second
         is_in_doubt = verdict.is_in_doubt and not record["has_warned"] and record["spent"] < spare
         if is_in_doubt:
             is_spreading = record["is_in_doubt"] and not layout.fluid.kT
@@ -130,10 +132,8 @@ class StepError(Component):
         record |= {} if is_in_doubt else passed
         return {_SUMS: sums, _RECORD: record}
 
-    def _describe(
-        self, doubling: Doubling, judge: Judge, verdict: Verdict, step_number: int
-    ) -> str:
-        time, share = self._problem.time, _share_that_would_do(doubling, judge, verdict)
+    def _describe(self, doubling: Doubling, verdict: Verdict, step_number: int) -> str:
+        time, share = self._problem.time, _share_that_would_do(doubling, verdict)
         assert time.step is not None
         if time.tolerance:
             mend = f"Set time.tolerance to {rounded_down(time.tolerance * share**2)} or less"
@@ -149,17 +149,19 @@ class StepError(Component):
         )
 
 
-def _share_that_would_do(doubling: Doubling, judge: Judge, verdict: Verdict) -> float:
+def _share_that_would_do(doubling: Doubling, verdict: Verdict) -> float:
     """Halve the step until the error has fallen far enough; beyond that it is of first order."""
-    share, estimate, comm = 1.0, verdict.estimate, doubling.step.start.layout.comm
+    share, estimate, layout = 1.0, verdict.estimate, doubling.step.start.layout
+
+    def total(per_body: Floats) -> float:
+        return float(layout.comm.sum(np.sqrt(over_copies(layout, per_body))[verdict.chosen].sum()))
 
     def size(moves: Floats) -> float:
-        sizes = judge.sizes(moves.sum(axis=0))[verdict.chosen, verdict.motion]
-        return float(comm.sum(sizes.sum()))
+        return total(squares(split(layout, moves.sum(axis=0))[:, verdict.motion]))
 
     coarse, fine = doubling.moves(0), doubling.moves(1)
     # A body that is thrown moves much further than it should.
-    length = min(size(fine), float(comm.sum(judge.lengths[verdict.chosen].sum())))
+    length = min(size(fine), total(layout.scales[:, 3] ** 2))
     first = size(np.vstack([coarse, -fine])) / (size(fine) or np.inf)
     with suppress(HpcarticError):
         for halvings in range(2, _MOST_HALVINGS + 2 if first else 0):
@@ -167,5 +169,6 @@ def _share_that_would_do(doubling: Doubling, judge: Judge, verdict: Verdict) -> 
             error = size(np.vstack([coarse, -fine])) / max(size(fine), length)
             share, estimate = share / 2, min(verdict.estimate / first * error, 1.0)
             if estimate <= _ADVISED:
-                return share * (_SAFETY if first > _UNSTABLE else 1.0)
-    return share * _ADVISED / estimate
+                break
+    share *= min(_ADVISED / (estimate or _ADVISED), 1.0) * (_SAFETY if first > _UNSTABLE else 1.0)
+    return max(share, _LEAST_SHARE)

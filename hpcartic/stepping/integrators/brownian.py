@@ -1,6 +1,7 @@
 """The Brownian midpoint scheme: one square root and one solve a step, and weakly first order."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 from hpcartic.forces.terms import Terms
@@ -21,8 +22,13 @@ def advance(step: Step, bath: HeatBath, implicit_springs: bool) -> Configuration
     def terms_at(dynamics: Dynamics, point: Configuration) -> Terms:
         if not implicit_springs:
             return dynamics.terms(point)
-        neutral = displacements(step.start.poses, point.poses) / step.duration
-        prediction = Prediction(step.start, point, step.duration, neutral, forcing.noise)
+        # Backward Euler with its noise is the trapezoidal rule with a friction K dt / 2, which
+        # changes no equilibrium. Parts that look for the step's error keep the step's friction.
+        whole = step.stepping.whole or step.duration
+        reach = (step.duration + whole) / 2
+        noise = replace(forcing.noise, scale=math.sqrt(whole / step.duration))
+        neutral = displacements(step.start.poses, point.poses) / reach
+        prediction = Prediction(step.start, point, reach, neutral, noise)
         return prediction.terms(dynamics)[0]
 
     if bath.is_lubricated:
