@@ -16,7 +16,7 @@ from typing import TypeVar
 
 from comparison import commits
 from comparison.commits import Build
-from comparison.workloads import WORKLOADS, TwoRanks, measure_two_ranks
+from comparison.workloads import TARGETS, WORKLOADS, TwoRanks, measure_two_ranks
 
 T = TypeVar("T")
 
@@ -60,7 +60,9 @@ def print_heading(*names: str) -> None:
     print_row("---", *["---:"] * (len(names) - 1))
 
 
-def print_workload(row: str, builds: Sequence[Build], arguments: argparse.Namespace) -> None:
+def print_workload(
+    row: str, target: float | None, builds: Sequence[Build], arguments: argparse.Namespace
+) -> None:
     workload, launcher = WORKLOADS[row], shlex.split(arguments.launcher)
     then, now = in_turn(lambda build: workload.measure(build, launcher), builds, arguments.repeats)
     ratios = [old.seconds / new.seconds for old, new in zip(then, now, strict=True)]
@@ -68,7 +70,7 @@ def print_workload(row: str, builds: Sequence[Build], arguments: argparse.Namesp
         row,
         *(f"{median(each.seconds for each in own):.3g}" for own in (then, now)),
         f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})",
-        workload.target or "",
+        target or "",
         *("" if arguments.no_errors else f"{workload.error(build):.0e}" for build in builds),
         *(f"{max(each.memory for each in own) / 1e9:.3f}" for own in (then, now)),
     )
@@ -99,7 +101,7 @@ def main() -> None:
         pairs = [f"{what} {when}" for what in ("error", "GB") for when in ("then", "now")]
         print_heading("row", "then, s", "now, s", "ratio", "target", *pairs)
         for row in timed:
-            print_workload(row, builds, arguments)
+            print_workload(row, TARGETS.get(commit[:7], {}).get(row), builds, arguments)
     if "two_ranks" in rows:
         print_two_ranks(builds, arguments)
 
