@@ -81,7 +81,7 @@ def verdict(case: Table) -> Verdict:
     texts = [str(each.message) for each in caught if each.category is hpcartic.InputWarning]
     text = " ".join(each for each in texts if "is too long" in each)
     advice = re.search(r"time\.step (?:to|=) (\d+(?:\.\d+)?(?:e[-+]?\d+)?)", text)
-    estimate = simulation._inner.findings().get("step_error")
+    estimate = simulation.step_error
     assert estimate is None or isinstance(estimate, float)
     return Verdict(estimate, bool(text), float(advice[1]) if advice else None, stopped)
 

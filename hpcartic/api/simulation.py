@@ -123,6 +123,12 @@ class Simulation:
         volume = volume_of(volume, self._inner.problem.fluid.domain.lattice.volume)
         return bulk_stress(self._frame(stress=True), volume)
 
+    @property
+    def step_error(self) -> float | None:
+        """The relative error that the time step causes, as estimated from the steps so far."""
+        error = self._inner.findings().get("step_error")
+        return error if isinstance(error, float) else None
+
     def tracers(self) -> TracerFrame:
         """Give the tracers' `positions` (tracers, 3), and whether each is `inside` a body."""
         if (rows := self._inner.own_tracers()) is None:

@@ -89,7 +89,9 @@ def _describe_run(source: Path, check: bool, checkpoint: Checkpoint | None = Non
             labelled("cost", f"{duration(sum(summary['step_seconds']))} in steps, on {machine}"),
         )
         for name in summary.get("findings", ()):
-            if summary[name] is not None:
+            if name == "step_error" and summary[name] is not None:
+                say(labelled("error", f"about {100 * summary[name]:.2g}%, from the time step"))
+            elif summary[name] is not None:
                 say(labelled("found", f"{name.replace('_', ' ')}: {_spelt(summary[name])}"))
     if len(history["step"]):
         text = f"{history['iterations'].mean():.1f} iterations a step"

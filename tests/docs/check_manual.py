@@ -33,7 +33,7 @@ from tests.docs.pages import PAGES, QUICK_GROUPS, ROOT, follow, run_as_written, 
 
 SECONDS = 6
 # `test_recipes.py` follows the last.
-FOLLOWED_ELSEWHERE = {name for group in QUICK_GROUPS for name in group} | {"architecture.md"}
+FOLLOWED_ELSEWHERE = {name for group in QUICK_GROUPS for name in group} | {"extending.md"}
 REMOTE = re.compile(r"""(<(script|link|img)\b[^>]*(src|href)=|url\(|@import )["']?(https?:)?//""")
 # A placeholder for another code, or a commit.
 FROM_ELSEWHERE = re.compile(r"[A-Z]+|[0-9a-f]{7}")

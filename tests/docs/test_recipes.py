@@ -1,4 +1,4 @@
-"""The recipes of docs/architecture.md, followed to the letter in a copy of the package."""
+"""The recipes of docs/extending.md, followed to the letter in a copy of the package."""
 
 import re
 import shutil
@@ -10,7 +10,7 @@ import pytest
 import hpcartic
 from hpcartic import Trajectory, _core
 
-PAGE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
 RECIPE = re.compile(
     r"```python\n# (?P<file>\S+)\n(?P<code>.*?)```\s+Add `(?P<line>.*?)` to `(?P<table>\w+)` in\s+"
     r"`(?P<registry>\S+)`\.\s+A\s+case\s+can\s+then\s+have\s+`(?P<key>.*?)`",

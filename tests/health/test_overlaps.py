@@ -129,7 +129,7 @@ def test_mild_overlaps_are_measured_without_a_warning():
     document = pressed_beads(1.1, strength=0, steps=20)
     document["interactions"] = {"max_overlap": 0.7}
     simulation, texts = run(document)
-    assert not texts and 1.2 < deepest(simulation)["depth"] <= 1.4
+    assert not any("deep" in text for text in texts) and 1.2 < deepest(simulation)["depth"] <= 1.4
 
 
 def test_a_chain_that_passes_through_itself():

@@ -187,3 +187,9 @@ def test_the_estimate_changes_no_trajectory_and_can_be_switched_off(tables):
 def test_the_other_mends_work_and_are_quiet(time):
     simulation, texts = run(pressed_beads(1.1, step=0.1, steps=9, time=time))
     assert not texts and positions(simulation)[1, 0, 0] == pytest.approx(1.031, abs=3e-3)
+
+
+def test_a_body_at_rest_against_max_overlap_is_quiet():
+    limit = {"max_overlap": 0.1}
+    bead = at([0, 0, 1.2], weight=10)
+    assert not run(case(bead, step=0.1, steps=300, fluid=WALL, interactions=limit))[1]

@@ -20,47 +20,45 @@ from hpcartic.stepping.stepper import in_halves
 # That of its centre; the same less the mean of all centres; its bodies' about it; and their turns.
 MOTIONS = "motion", "motion relative to the others", "change of shape", "rotation"
 
-_TURNS = Field("turns", "body")
-
-
-class _Turns(Component):
-    """Adds up rotation vectors, so that a free bead's have no error, however far it turns."""
-
-    def after_part(self, step: Step, end: State) -> State:
-        move = step.duration * step.mean_velocities
-        # To that, closing the links and keeping bodies apart have added a little.
-        move += displacements(displace(step.start.poses, move), end.configuration.poses)
-        return end.updated({_TURNS: end[_TURNS] + move[:, 3:]})
+_MOVES = Field("moves", "body")
 
 
 @dataclass(frozen=True, eq=False)
-class Doubling:
-    """A step that has been taken. Taking it again is collective, and leaves no trace in the run."""
+class Doubling(Component):
+    """A step that has been taken. Taking it again is collective, and leaves no trace in the run.
+
+    Attributes:
+        counts_corrections: Whether a move includes what closing links and pushing bodies add.
+    """
 
     step: Step
     end: State
+    counts_corrections: bool
 
     def moves(self, halvings: int) -> Floats:
         """Give the shifts and rotation vectors in each of 2^halvings parts, (parts, bodies, 6)."""
-        step, parts = self.step, 2**halvings
-        state = step.state.updated({_TURNS: np.zeros((len(step.start.poses), 3))})
-        run, states = step.stepping, [state]
-        trial = Stepping(
-            run.integrator,
-            run.dynamics.aside(),
-            run.mover,
-            components=[_Turns()],
-            whole=step.duration,
-        )
-        log = StepLog(state[WARM_START], list(step.log.known))
-        times = np.linspace(step.start.time, self.end.configuration.time, parts + 1)[1:].tolist()
-        for part, time in enumerate(times if halvings else (), step.part * parts):
-            states.append(in_halves(trial, states[-1], time, log, part))
+        step, run, parts = self.step, self.step.stepping, 2**halvings
         if not halvings:
-            states.append(_Turns().after_part(step, state.at(self.end.configuration)))
-        return np.diff(
-            [np.hstack([s.configuration.poses[:, :3], s[_TURNS]]) for s in states], axis=0
+            return self._move(step, self.end)[None]
+        trial = Stepping(
+            run.integrator, run.dynamics.aside(), run.mover, None, [self], step.duration
         )
+        state, log, moves = step.state, StepLog(step.state[WARM_START], list(step.log.known)), []
+        times = np.linspace(step.start.time, self.end.configuration.time, parts + 1)[1:].tolist()
+        for part, time in enumerate(times, step.part * parts):
+            state = in_halves(trial, state.updated({_MOVES: 0.0}), time, log, part)
+            moves.append(state[_MOVES])
+        return np.array(moves)
+
+    def after_part(self, step: Step, end: State) -> State:
+        return end.updated({_MOVES: end[_MOVES] + self._move(step, end)})
+
+    def _move(self, step: Step, end: State) -> Floats:
+        """Rotation vectors are added up, so a free bead's have no error, however far it turns."""
+        move = step.duration * step.mean_velocities
+        if self.counts_corrections:
+            move += displacements(displace(step.start.poses, move), end.configuration.poses)
+        return move
 
     def explicit_populations(self) -> Flags:
         """Tell for each whether the step took none of its forces implicitly. Collective."""

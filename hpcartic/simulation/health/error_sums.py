@@ -83,6 +83,8 @@ def with_sample(
     """
     old, (d, first, second) = Sums.of(columns), (split(layout, move) for move in moves)
     e, both = d - first - second, np.stack([first + second, first - second], axis=2)
+    # An error that all copies share is none of their relative motion, nor is that of other copies.
+    e[:, 1] = np.where((squares(e[:, 0]) < squares(e[:, 1]))[:, None], e[:, 0], e[:, 1])
     error, square = np.sqrt(over_copies(layout, squares(e))), over_copies(layout, squares(both))
 
     resolution, lengths = (

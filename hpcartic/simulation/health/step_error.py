@@ -59,6 +59,8 @@ class StepError(Component):
         self._problem, self._timers = problem, solver.timers
         blobs = sum(len(each.poses) * len(each.assembly.blobs) for each in problem.populations)
         self._second, self._least_abruptness = _SMALL_CASE if blobs <= _FEW_BLOBS else _LARGE_CASE
+        # At rest against max_overlap a body jitters by a share of its radius, at any step.
+        self._counts_pushes = problem.interactions.max_overlap is None or problem.fluid.kT > 0
         self._layout: Layout | None = None
         self._fault: tuple[Doubling, Verdict] | None = None
 
@@ -79,7 +81,7 @@ class StepError(Component):
         is_last = record["was_sure"] and step.number + 1 == self._problem.time.steps
         if count >= record["next"] or abruptness > _ABRUPT * record["abruptness"] or is_last:
             with self._timers.phase("health"):
-                kept |= self._sample(Doubling(step, end), record, abruptness)
+                kept |= self._sample(Doubling(step, end, self._counts_pushes), record, abruptness)
         return end.updated(kept)
 
     def after_step(self, start: State, end: State) -> State:
