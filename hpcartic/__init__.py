@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         radial_distribution,
     )
     from hpcartic.api import Simulation, load_case, run_case, saved_flow
+    from hpcartic.api.convergence import converge
     from hpcartic.errors import InputError, InputWarning, RunError
     from hpcartic.io.trajectory import Trajectory
     from hpcartic.mobility.mobility import Mobility
@@ -29,6 +30,7 @@ __all__ = [
     "RunError",
     "Simulation",
     "Trajectory",
+    "converge",
     "height_distribution",
     "load_case",
     "mean_squared_displacement",
@@ -44,6 +46,7 @@ _MODULES = {
     **dict.fromkeys(["Simulation", "load_case", "run_case", "saved_flow"], "api"),
     **dict.fromkeys(["height_distribution", "mean_squared_displacement"], "analysis.statistics"),
     **dict.fromkeys(["orientational_correlation", "radial_distribution"], "analysis.statistics"),
+    "converge": "api.convergence",
     "Mobility": "mobility.mobility",
     "Trajectory": "io.trajectory",
 }

@@ -17,6 +17,7 @@ from hpcartic.mobility import arguments
 from hpcartic.model.assembly import Assembly
 from hpcartic.model.population import Population
 from hpcartic.parallel.communicator import Communicator
+from hpcartic.simulation.health.watch import ALREADY_WATCHED
 from hpcartic.simulation.simulation import Simulation, Snapshot
 
 # A frame is often looked at on another machine than the one that it was made on.
@@ -52,7 +53,8 @@ def revive(trajectory: Trajectory, frame: int, case: Case, comm: Communicator) -
     slips = tuple(part for force in problem.forces if (part := _slip_alone(force)))
     free = replace(problem, populations=populations, interactions=Interactions(), forces=slips)
     poses = [{"poses": population.poses} for population in populations]
-    snapshot = Snapshot(int(trajectory.steps[frame]), 0, poses, float(trajectory.times[frame]))
+    step, time = int(trajectory.steps[frame]), float(trajectory.times[frame])
+    snapshot = Snapshot(step, 0, poses, time, ALREADY_WATCHED)
     return Simulation(free, comm, snapshot=snapshot)
 
 

@@ -17,6 +17,8 @@ from hpcartic.bodies.kinds import (
     BodyReference,
     Census,
     ModelKeys,
+    NotRefinable,
+    Refinement,
 )
 from hpcartic.bodies.mechanism import Mechanism
 from hpcartic.bodies.radii import with_radii, with_radius
@@ -80,6 +82,13 @@ class BodyKeys(Keys):
         if len(self.slip) != len(shape.blobs):
             raise InputError(f"'slip' has {len(self.slip)} rows for {len(shape.blobs)} blobs")
         return replace(shape, slip=self.slip)
+
+    def with_finer_shape(self, blob_radius: float) -> Self:
+        """Refine the shape, or raise `NotRefinable`."""
+        if self.slip is not None:
+            raise NotRefinable("its slip is given for each blob")
+        shape = self.shape.refined(self.shape.blob_radius or blob_radius)
+        return self.model_copy(update={"shape": shape, "torques": None})
 
     def drives(self, body: int) -> list[Drive]:
         """Give the body's drive, if it has one."""
@@ -188,6 +197,18 @@ class CustomModel(JointedModel):
     def mechanism(self, blob_radius: float) -> Mechanism:
         return _unjoined(self.body, blob_radius)
 
+    def refined(self, blob_radius: float) -> Refinement:
+        bodies, kept = list(self.body), {}
+        for number, body in enumerate(self.body):
+            try:
+                bodies[number] = body.with_finer_shape(self.blob_radius or blob_radius)
+            except NotRefinable as reason:
+                kept[body.name or str(number)] = str(reason)
+        if len(kept) == len(bodies):
+            raise NotRefinable("; ".join(dict.fromkeys(kept.values())))
+        notes = tuple(f"body {name} cannot be refined: {why}" for name, why in kept.items())
+        return Refinement(self.model_copy(update={"body": tuple(bodies)}), kept=notes)
+
     def body_numbers(self) -> dict[str, int]:
         return _numbers_by_name(self.body)
 
@@ -211,6 +232,9 @@ class RigidModel(JointedModel, BodyKeys):
 
     def mechanism(self, blob_radius: float) -> Mechanism:
         return _unjoined([self], blob_radius)
+
+    def refined(self, blob_radius: float) -> Refinement:
+        return Refinement(self.with_finer_shape(self.blob_radius or blob_radius))
 
     def body_numbers(self) -> dict[str, int]:
         return _numbers_by_name([self])

@@ -47,6 +47,22 @@ class Census:
         return sum(count * len(shape.blobs) for shape, count in self.shapes.items())
 
 
+class NotRefinable(Exception):
+    """Why no finer blobs or joints stand for the same body."""
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """A finer model of the same bodies.
+
+    Attributes:
+        kept: Which of its parts stay as they are, and why.
+    """
+
+    model: "ModelKeys"
+    kept: tuple[str, ...] = ()
+
+
 class ModelKeys(Keys):
     """What one copy of a population is.
 
@@ -75,6 +91,10 @@ class ModelKeys(Keys):
             forces_alone: Whether slender bodies go without torques, unless they ask for them.
         """
         raise NotImplementedError
+
+    def refined(self, blob_radius: float) -> Refinement:
+        """Halve the spacing of its blobs or joints, or raise `NotRefinable`."""
+        raise NotRefinable("its blobs are the model itself")
 
     def torques_asked(self, bodies: int) -> list[bool | None]:
         """Say of each body whether it asks for torques on its blobs, declines them, or neither."""
@@ -122,6 +142,17 @@ class ShapeKeys(Keys):
     def build(self, blob_radius: float) -> Shape:
         """Make the shape."""
         raise NotImplementedError
+
+    def refined(self, blob_radius: float) -> "ShapeKeys":
+        """Give the same body with blobs of about half this radius, or raise `NotRefinable`."""
+        raise NotRefinable("its blobs are the shape itself")
+
+
+class SurfaceKeys(ShapeKeys):
+    """A closed surface, which blobs of any radius can cover."""
+
+    def refined(self, blob_radius: float) -> ShapeKeys:
+        return self.model_copy(update={"blob_radius": blob_radius / 2})
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ VERBS: list[str] = [
     "export",
     "scaling",
     "check",
+    "converge",
     "schema",
     "convert",
     "doctor",

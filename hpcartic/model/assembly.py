@@ -31,6 +31,22 @@ class Partners(NamedTuple):
     of_hubs: Indices
 
 
+class Flaw(NamedTuple):
+    """Something that a shape's blobs get wrong about the body that they stand for.
+
+    Attributes:
+        error: A share, as a fit to exact results estimates it.
+        what, body, mend: For a warning, as in "torque", "sphere", and a sentence.
+        needs_strain: Whether it shows only in a background flow that has a strain.
+    """
+
+    error: float
+    what: str
+    body: str
+    mend: str
+    needs_strain: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Shape:
     """A rigid body.
@@ -42,6 +58,7 @@ class Shape:
             between they slip in rotation, so that a lone one has this share of its full torque.
         inner_dissipation: What its slip dissipates in the fluid that it encloses, at viscosity 1.
         radii: (n,), or None if all its blobs have the fluid's `blob_radius`.
+        flaws: That with the finest mend first. A shape that is nothing but its blobs has none.
     """
 
     blobs: Floats
@@ -49,6 +66,7 @@ class Shape:
     torque_share: float = 0.0
     inner_dissipation: float = 0.0
     radii: Floats | None = None
+    flaws: tuple[Flaw, ...] = ()
 
     def radii_or(self, blob_radius: float) -> Floats:
         """Give each blob's radius, with a default."""
@@ -151,6 +169,7 @@ class Assembly:
     Attributes:
         shapes: One for each body. Equal bodies should share one `Shape`, and so its factors.
         poses: (bodies, 7) in the assembly's own frame at t = 0, which a placement copies.
+        rod_joints: So many of its first springs stand for an elastic rod, which lies along their z.
     """
 
     shapes: tuple[Shape, ...]
@@ -160,6 +179,7 @@ class Assembly:
     springs: tuple[Spring, ...] = ()
     poses: Floats | None = None
     tethers: tuple[Tether, ...] = ()
+    rod_joints: int = 0
 
     @cached_property
     def blobs(self) -> Floats:

@@ -39,6 +39,12 @@ class Population:
         """That of all copies together."""
         return len(self.poses) * len(self.assembly.shapes)
 
+    @property
+    def is_driven(self) -> bool:
+        """Whether weight, loads or prescribed velocities push it through the fluid, or hold it."""
+        has_loads = self.loads is not None or bool(self.assembly.loads)
+        return has_loads or bool(self.weight or self.assembly.drives)
+
     def placement(self) -> Arrays:
         """Give by name the arrays that say where the copies were placed."""
         return {"poses": self.poses} | ({} if self.anchors is None else {"anchors": self.anchors})

@@ -40,6 +40,7 @@ class Springs:
         stiffness: (springs, 3), about the axes of each joint's frame.
         ends: (2, springs), the first and the second body.
         rest: The rotation vectors at which they are unstressed.
+        rest_bends: (springs,), the size of the constant parts of those across the frame's z.
     """
 
     def __init__(self, assembly: Assembly) -> None:
@@ -47,6 +48,8 @@ class Springs:
         self.stiffness = np.array([spring.stiffness for spring in springs], dtype=float)
         self.ends = np.array([(spring.first, spring.second) for spring in springs]).T
         self.rest = TimeTable([spring.rest for spring in springs], 3)
+        constant = [[0.0 if callable(part) else part for part in s.rest[:2]] for s in springs]
+        self.rest_bends = np.linalg.norm(constant, axis=1)
         self._frames = np.array([(s.first_frame, s.second_frame) for s in springs]).swapaxes(0, 1)
 
     def turns(self, poses: Floats, earlier: Floats | None) -> JointTurns:

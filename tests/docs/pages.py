@@ -25,6 +25,7 @@ QUICK_GROUPS = [
     ["tutorial.md", "results.md"],
     ["python.md"],
     ["filaments.md"],
+    ["convergence.md"],
     ["stress.md", "tracers.md"],
     ["brownian.md"],
     ["running.md", "file-formats.md"],

@@ -32,8 +32,8 @@ def pressed_beads(start=3, strength=100, reach=0.01, load=20, **keys):
     return case(beads, interactions={"blob": {"strength": strength, "range": reach}}, **keys)
 
 
-def run(document, comm=None, snapshot=None, forces=(), until=None):
-    """Give the simulation at its end, and its warnings."""
+def run(document, comm=None, snapshot=None, forces=(), until=None, gaps=False):
+    """Give the simulation at its end, and its warnings: of narrow gaps, only if asked."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         problem = build_problem(case_from_document(document))
@@ -41,7 +41,8 @@ def run(document, comm=None, snapshot=None, forces=(), until=None):
         while simulation.step_number < (until or problem.time.steps):
             simulation.step()
         simulation.snapshot()  # as a run that stops does
-    return simulation, [str(each.message) for each in caught]
+    texts = [str(each.message) for each in caught]
+    return simulation, [text for text in texts if gaps or "the gap between" not in text]
 
 
 def positions(simulation):

@@ -17,7 +17,9 @@ ELASTIC = Path(__file__).parents[1] / "data" / "elastic"
 BEAD = {"type": "rigid", "shape": "bead"}
 DRAG = 6 * np.pi
 
-pytestmark = pytest.mark.filterwarnings("error::hpcartic.errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::hpcartic.errors.InputWarning", "ignore:.*the gap between"
+)
 
 
 def at(*places):

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from hpcartic.arrays import Floats
 from hpcartic.bodies.custom import JointedModel
+from hpcartic.bodies.kinds import Refinement
 from hpcartic.bodies.mechanism import Z_AXIS, Joint, Mechanism, as_point, hinge
 from hpcartic.bodies.radii import with_radius
 from hpcartic.bodies.shapes.counts import LineBlobs
@@ -16,6 +17,7 @@ from hpcartic.bodies.shapes.helix import helix
 from hpcartic.bodies.shapes.sphere import (
     USUAL_SPHERE_BLOBS,
     SurfaceBlobs,
+    finer_sphere,
     sphere,
     sphere_blob_radius,
 )
@@ -66,6 +68,14 @@ class BacteriumModel(JointedModel):
 
     def implied_blob_radius(self) -> float:
         return sphere_blob_radius(self.head_radius, self.head_blobs or USUAL_SPHERE_BLOBS)
+
+    def refined(self, blob_radius: float) -> Refinement:
+        own = self.blob_radius or blob_radius
+        count, radius = finer_sphere(self.head_radius, own, self.head_blobs)
+        thickness = self.flagellum_blob_radius or own
+        keys = {"head_blobs": count, "blob_radius": radius, "flagellum_blob_radius": thickness}
+        kept = "its flagella cannot be refined: their blobs are their thickness"
+        return Refinement(self.model_copy(update=keys), kept=(kept,))
 
     def mechanism(self, blob_radius: float) -> Mechanism:
         radius = self.head_radius

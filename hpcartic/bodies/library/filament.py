@@ -10,6 +10,7 @@ from hpcartic.arrays import Floats
 from hpcartic.base.messages import located
 from hpcartic.bodies.centreline import Centreline
 from hpcartic.bodies.custom import BodyKeys, JointedModel, common_blob_radius
+from hpcartic.bodies.kinds import NotRefinable, Refinement
 from hpcartic.bodies.mechanism import (
     ORIGIN,
     X_AXIS,
@@ -20,13 +21,13 @@ from hpcartic.bodies.mechanism import (
     unturned,
     weld,
 )
-from hpcartic.bodies.shapes.sphere import SphereBlobs, sphere, sphere_blob_radius
+from hpcartic.bodies.shapes.sphere import SphereBlobs, finer_sphere, sphere, sphere_blob_radius
 from hpcartic.errors import InputError
 from hpcartic.keys.expressions.expression import substitute
 from hpcartic.keys.rows import BlobRows
 from hpcartic.keys.values import Count, NonNegative, Positive, list_of, varying_in
 from hpcartic.model import rotations
-from hpcartic.model.assembly import ANCHOR, Shape
+from hpcartic.model.assembly import ANCHOR, Assembly, Shape
 
 _SUPPORTS = {
     "free": (),
@@ -135,6 +136,45 @@ class FilamentModel(JointedModel):
         if self.points is None or line is None:
             return mechanism
         return _bent(mechanism, self.points[0], line.frames(self.spheres))
+
+    def build(self, blob_radius: float, time: float = 0.0, legacy: bool = False) -> Assembly:
+        joints = self.spheres - 1 if self.bending_modulus else 0
+        return replace(super().build(blob_radius, time, legacy), rod_joints=joints)
+
+    def refined(self, blob_radius: float) -> Refinement:
+        """Give an elastic rod of beads a bead between each two, and other spheres more blobs."""
+        own = self.blob_radius or blob_radius
+        radius = self._radius(own)
+        if self.bending_modulus and sphere(radius, own, self.blobs).bead:
+            keys = self._split(radius)
+        else:
+            count, finer = finer_sphere(radius, own, self.blobs)
+            keys = {"radius": radius, "blobs": count, "blob_radius": finer}
+        kept = []
+        if (head := self.head) is not None:
+            try:
+                keys["head"] = head.with_finer_shape(own)
+            except NotRefinable as reason:
+                kept.append(f"its head cannot be refined: {reason}")
+                if not head.shape.own_blob_radius():
+                    shape = head.shape.model_copy(update={"blob_radius": own})
+                    keys["head"] = head.model_copy(update={"shape": shape})
+        return Refinement(self.model_copy(update=keys), tuple(kept))
+
+    def _split(self, radius: float) -> dict[str, object]:
+        """Give the keys for half the spacing, with the numbers that the bodies then have."""
+
+        def moved(body: int | str) -> int | str:
+            return body if isinstance(body, str) else min(2 * body, 2 * self.spheres - 1)
+
+        joints = (j.model_copy(update={"bodies": tuple(map(moved, j.bodies))}) for j in self.joint)
+        loads = (
+            each.model_copy(update={"body": moved(each.body), "frame": moved(each.frame)})
+            for each in self.load
+        )
+        spacing = self.spacing or (2.5 * radius if self.points is None else None)
+        keys = {"spheres": 2 * self.spheres - 1, "spacing": spacing and spacing / 2}
+        return keys | {"joint": tuple(joints), "load": tuple(loads)}
 
     def _radius(self, blob_radius: float) -> float:
         return self.radius or blob_radius / sphere_blob_radius(1.0, self.blobs or 1)

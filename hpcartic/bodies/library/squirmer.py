@@ -19,10 +19,12 @@ from pydantic import model_validator
 
 from hpcartic.arrays import Floats
 from hpcartic.bodies.custom import JointedModel
+from hpcartic.bodies.kinds import Refinement
 from hpcartic.bodies.mechanism import Z_AXIS, Mechanism, unturned
 from hpcartic.bodies.shapes.sphere import (
     USUAL_SPHERE_BLOBS,
     SurfaceBlobs,
+    finer_sphere,
     sphere,
     sphere_blob_radius,
 )
@@ -54,6 +56,10 @@ class SquirmerModel(JointedModel):
 
     def implied_blob_radius(self) -> float:
         return sphere_blob_radius(self.radius, self.blobs or USUAL_SPHERE_BLOBS)
+
+    def refined(self, blob_radius: float) -> Refinement:
+        count, radius = finer_sphere(self.radius, self.blob_radius or blob_radius, self.blobs)
+        return Refinement(self.model_copy(update={"blobs": count, "blob_radius": radius}))
 
     def mechanism(self, blob_radius: float) -> Mechanism:
         shape = sphere(self.radius, blob_radius, self.blobs)

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from hpcartic.bodies.kinds import ShapeKeys
+from hpcartic.bodies.kinds import SHAPES, ShapeKeys
 from hpcartic.model.assembly import Shape
 
 
@@ -15,6 +15,9 @@ class BeadShape(ShapeKeys):
 
     def build(self, blob_radius: float) -> Shape:
         return bead()
+
+    def refined(self, blob_radius: float) -> ShapeKeys:
+        return SHAPES["sphere"].model_validate({"radius": blob_radius}).refined(blob_radius)
 
 
 def bead() -> Shape:

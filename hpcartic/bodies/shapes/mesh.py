@@ -10,11 +10,13 @@ from pydantic import ValidationInfo, model_validator
 
 from hpcartic.arrays import Floats
 from hpcartic.base.messages import located, shown, warn
-from hpcartic.bodies.kinds import ShapeKeys
+from hpcartic.bodies.kinds import SurfaceKeys
 from hpcartic.bodies.meshes.cavities import nesting_depths
 from hpcartic.bodies.meshes.covering import cover
 from hpcartic.bodies.meshes.reading import read_mesh
 from hpcartic.bodies.meshes.surface import centroid, closed_surface
+from hpcartic.bodies.resolution import semi_axes
+from hpcartic.bodies.shapes.flaws import coarse_surface, slow_tumbling
 from hpcartic.bodies.slender import Surface
 from hpcartic.errors import InputError
 from hpcartic.keys.rows import Files, PointRows, TriangleRows
@@ -25,7 +27,7 @@ from hpcartic.model.assembly import Shape
 _NOTICEABLY_THIN = 0.1  # of the surface
 
 
-class MeshShape(ShapeKeys):
+class MeshShape(SurfaceKeys):
     """A closed surface, covered with blobs.
 
     Attributes:
@@ -79,22 +81,28 @@ class MeshShape(ShapeKeys):
 
     def build(self, blob_radius: float) -> Shape:
         mesh = (self.scale * self.vertices).tobytes(), self.faces.tobytes()
-        blobs, thin = _covered(*mesh, self.centre, self.cavities, blob_radius)
+        blobs, thin, radius = _covered(*mesh, self.centre, self.cavities, blob_radius)
         if thin > _NOTICEABLY_THIN:
             warn(
                 f"{thin:.0%} of a mesh is thinner than its blobs of radius {blob_radius:g}, and "
                 "will act as if it were thicker; lower its blob_radius to resolve it"
             )
-        return Surface(blobs)
+        least, _, most = semi_axes(blobs, blob_radius).tolist()
+        coarse = coarse_surface("mesh", blob_radius, 0.4 * (blob_radius / radius) ** 2)
+        return Surface(blobs, flaws=(slow_tumbling("mesh", blob_radius, least, most), coarse))
 
 
 @lru_cache(maxsize=16)  # a case counts its blobs before it builds them
 def _covered(
     vertices: bytes, faces: bytes, centre: bool, cavities: bool, radius: float
-) -> tuple[Floats, float]:
+) -> tuple[Floats, float, float]:
+    """Give the blobs, the share of the surface that is too thin for them, and 3 volume / area."""
     points, numbers = (np.frombuffer(each).reshape(-1, 3) for each in (vertices, faces))
     corners, parts = closed_surface(points, numbers.astype(np.int64))
     depths = nesting_depths(corners, parts) if cavities else np.zeros_like(parts)
     middle = centroid(np.where(depths[:, None, None] % 2, corners[:, ::-1], corners))
-    blobs, thin = cover(corners[depths == 0] - middle, radius)
-    return blobs if centre else blobs + middle, thin
+    outer = corners[depths == 0] - middle
+    blobs, thin = cover(outer, radius)
+    areas = np.cross(outer[:, 1] - outer[:, 0], outer[:, 2] - outer[:, 0])
+    size = abs(np.sum(areas * outer[:, 0])) / np.linalg.norm(areas, axis=1).sum()
+    return blobs if centre else blobs + middle, thin, float(size)

@@ -1,5 +1,6 @@
 """A straight row of blobs."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ from hpcartic.bodies.kinds import ShapeKeys
 from hpcartic.bodies.shapes.counts import LineBlobs, check_count
 from hpcartic.errors import InputError
 from hpcartic.keys.values import Positive
-from hpcartic.model.assembly import Shape
+from hpcartic.model.assembly import Flaw, Shape
 
 # Blobs this many radii apart give a rod the drag of a cylinder of the blobs' radius.
 ROD_SPACING = 0.81
@@ -28,7 +29,15 @@ class RodShape(ShapeKeys):
     blobs: LineBlobs | None = None
 
     def build(self, blob_radius: float) -> Shape:
-        return rod_of_length(self.length, blob_radius, self.blobs)
+        # Blobs have no stresslets, so a rod that lies along a shear lacks that of its thickness.
+        mend = (
+            f"Make it a spherocylinder of length {self.length:g} and radius {blob_radius:g}, "
+            f"with a blob_radius of {blob_radius / 4:.3g}"
+        )
+        flaw = Flaw(
+            0.17 + blob_radius / self.length, "shear stress", "rod", mend, needs_strain=True
+        )
+        return replace(rod_of_length(self.length, blob_radius, self.blobs), flaws=(flaw,))
 
 
 def rod(count: int, spacing: float) -> Shape:

@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 
 from hpcartic.arrays import Floats, Indices
-from hpcartic.bodies.kinds import ShapeKeys
+from hpcartic.bodies.kinds import NotRefinable, ShapeKeys
 from hpcartic.bodies.shapes.bead import bead
 from hpcartic.bodies.slender import Surface
 from hpcartic.errors import InputError
 from hpcartic.keys.values import Positive
-from hpcartic.model.assembly import Shape
+from hpcartic.model.assembly import Flaw, Shape
 
 SPHERE_RESOLUTIONS = (12, 42, 162, 642, 2562)
 USUAL_SPHERE_BLOBS = 162
@@ -60,6 +60,10 @@ class SphereShape(ShapeKeys):
 
     def build(self, blob_radius: float) -> Shape:
         return sphere(self.radius, blob_radius, self.blobs)
+
+    def refined(self, blob_radius: float) -> ShapeKeys:
+        count, radius = finer_sphere(self.radius, blob_radius, self.blobs)
+        return self.model_copy(update={"blobs": count, "blob_radius": radius})
 
 
 @cache
@@ -108,6 +112,18 @@ def sphere_blob_radius(radius: float, count: int) -> float:
     return radius * round(float(np.interp(0.5, _FILLINGS, _blob_ratios(count))), 4)
 
 
+def finer_sphere(radius: float, blob_radius: float, count: int | None) -> tuple[int, float]:
+    """Give the next count of blobs after that of `sphere`, and their radius at the same filling."""
+    count = len(sphere(radius, blob_radius, count).blobs)
+    if count == SPHERE_RESOLUTIONS[-1]:
+        raise NotRefinable(f"no sphere has more than {count} blobs")
+    finer = next(each for each in SPHERE_RESOLUTIONS if each > count)
+    if count == 1:
+        return finer, sphere_blob_radius(radius, finer)
+    ratio = np.interp(blob_radius / radius, _blob_ratios(count), _blob_ratios(finer))
+    return finer, radius * float(ratio)
+
+
 def sphere(radius: float, blob_radius: float, count: int | None = None) -> Shape:
     """Cover a sphere with blobs, so that its drag is that of Stokes's sphere of `radius`.
 
@@ -133,4 +149,10 @@ def sphere(radius: float, blob_radius: float, count: int | None = None) -> Shape
             "fluid.blob_radius, the sphere's radius or its number of blobs"
         )
     geometric_radius = round(float(np.interp(ratio, ratios, _GEOMETRIC_RADII[count])), 4)
-    return CalibratedSphere(radius * geometric_radius * icosphere(count)[0], radius=radius)
+    flaws: tuple[Flaw, ...] = ()
+    if count == 42:  # the others' torques stay within 8% at any filling
+        error = 0.25 * float(np.interp(ratio, ratios, _FILLINGS)) - 0.075
+        mend = f"Give it 162 blobs, with a blob_radius of {sphere_blob_radius(radius, 162):.4g}"
+        flaws = (Flaw(error, "torque", "sphere", mend),)
+    blobs = radius * geometric_radius * icosphere(count)[0]
+    return CalibratedSphere(blobs, flaws=flaws, radius=radius)

@@ -1,19 +1,21 @@
 """A cylinder with a hemisphere on each end, covered with rings of blobs."""
 
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from hpcartic.bodies.kinds import ShapeKeys
+from hpcartic.bodies.kinds import SurfaceKeys
 from hpcartic.bodies.shapes.counts import check_count
+from hpcartic.bodies.shapes.flaws import coarse_surface
 from hpcartic.bodies.shapes.spheroid import SURFACE_OFFSET, rings_about_x
 from hpcartic.errors import InputError
 from hpcartic.keys.values import Positive
 from hpcartic.model.assembly import Shape
 
 
-class SpherocylinderShape(ShapeKeys):
+class SpherocylinderShape(SurfaceKeys):
     """A spherocylinder about the x axis.
 
     Attributes:
@@ -48,4 +50,6 @@ class SpherocylinderShape(ShapeKeys):
         along_shaft = np.clip(arcs, -shaft / 2, shaft / 2)
         angles = (arcs - along_shaft) / radius
         places, radii = along_shaft + radius * np.sin(angles), radius * np.cos(angles)
-        return rings_about_x(shaft / 2 + radius, places, radii, blob_radius)
+        shape = rings_about_x(shaft / 2 + radius, places, radii, blob_radius)
+        error = (0.1 + 1.2 * self.radius / self.length) * (blob_radius / self.radius) ** 2
+        return replace(shape, flaws=(coarse_surface("spherocylinder", blob_radius, error),))

@@ -1,13 +1,15 @@
 """A spheroid, covered with rings of blobs."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from hpcartic.arrays import Floats
-from hpcartic.bodies.kinds import ShapeKeys
+from hpcartic.bodies.kinds import SurfaceKeys
 from hpcartic.bodies.shapes.counts import check_count
 from hpcartic.bodies.shapes.curves import at_arc_lengths
+from hpcartic.bodies.shapes.flaws import coarse_surface, slow_tumbling
 from hpcartic.bodies.slender import Surface
 from hpcartic.errors import InputError
 from hpcartic.keys.values import Positive
@@ -17,7 +19,7 @@ from hpcartic.model.assembly import Shape
 SURFACE_OFFSET = 0.38
 
 
-class SpheroidShape(ShapeKeys):
+class SpheroidShape(SurfaceKeys):
     """A spheroid about the x axis.
 
     Attributes:
@@ -49,7 +51,10 @@ def spheroid(axial_radius: float, radius: float, blob_radius: float) -> Shape:
     check_count(meridian * across / blob_radius**2, blob_radius)
     gaps = round(meridian / (2 * blob_radius))
     angles = at_arc_lengths(speed, np.pi, np.arange(1, gaps) * meridian / gaps)
-    return rings_about_x(along, along * np.cos(angles), across * np.sin(angles), blob_radius)
+    shape = rings_about_x(along, along * np.cos(angles), across * np.sin(angles), blob_radius)
+    least, most = sorted((axial_radius, radius))
+    coarse = coarse_surface("spheroid", blob_radius, 0.7 * (blob_radius / least) ** 2)
+    return replace(shape, flaws=(slow_tumbling("spheroid", blob_radius, least, most), coarse))
 
 
 def rings_about_x(pole: float, places: Floats, radii: Floats, blob_radius: float) -> Shape:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats, Indices
 from hpcartic.base.messages import located
+from hpcartic.bodies.resolution import MOST_LUBRICATED_BLOBS
 from hpcartic.bodies.shapes.sphere import CalibratedSphere
 from hpcartic.errors import InputError
 from hpcartic.forces.lubrication import modes
@@ -19,7 +20,7 @@ from hpcartic.model.population import Population
 
 # By this share the blobs' distances from the centre may differ, and the drags between directions.
 _ROUNDNESS = 0.01
-_FEWEST_BLOBS, _MOST_BLOBS = 12, 1000
+_FEWEST_BLOBS, _MOST_BLOBS = 12, MOST_LUBRICATED_BLOBS
 # Uncoupled copies are set on a lattice with rows so long, and so many radii of room about each.
 _ROW, _CLEAR_RADII = 64, 6
 

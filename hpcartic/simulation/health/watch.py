@@ -16,6 +16,7 @@ from hpcartic.simulation.health.balls import Template
 from hpcartic.simulation.health.jumps import Jumps
 from hpcartic.simulation.health.overlaps import Overlaps, Penetrations
 from hpcartic.simulation.health.places import place_of, worst
+from hpcartic.simulation.health.resolution import Resolution
 from hpcartic.simulation.problem import Problem
 from hpcartic.solver.solver import Solver
 from hpcartic.stepping.component import Component
@@ -28,14 +29,16 @@ LOOK_EVERY = 20  # steps
 # one's centre is on the other's surface.
 _LEEWAY, _BEYOND_THE_LIMIT = 0.5, 0.05
 
-# As JSON: the kinds of warning that have been "said", and the "deepest_overlap".
+# As JSON: the kinds of warning that have been "said", the "deepest_overlap", and "tallies".
 _NOTES = Field("health", "run", "")
+# The values of a snapshot whose run has had its warnings, so that its start is not looked at again.
+ALREADY_WATCHED = {_NOTES.name: "{}"}
 # The poses since the last look, but for the present ones.
 _PATH = Field("watched_poses", "body", (), age_axis=2)
 
 
 class Watch(Component):
-    """Looks for overlaps, for links that jump, and for what the interactions doubt."""
+    """Looks for overlaps, links that jump, a lack of resolution, and the interactions' doubts."""
 
     fields = _NOTES, _PATH
 
@@ -43,6 +46,7 @@ class Watch(Component):
         self._problem, self._timers = problem, solver.timers
         radius = problem.fluid.blob_radius
         self._templates = [Template(each.assembly, radius) for each in problem.populations]
+        self._resolution = Resolution(problem, self._templates)
         self._layout: Layout | None = None
 
     def start(self, state: State, stepping: Stepping) -> State:
@@ -72,7 +76,18 @@ class Watch(Component):
             for interaction in self._problem.interactions.forces():
                 for kind, doubt in interaction.doubts(state.configuration).items():
                     faults[kind] = f"at step {state.step_number}, {doubt}"
+            if not state[_NOTES] or self._resolution.is_due(state.step_number):
+                state = self._judge_resolution(state, faults)
         return _noted(state, faults, deepest)
+
+    def _judge_resolution(self, state: State, faults: dict[str, str]) -> State:
+        notes = json.loads(state[_NOTES] or "{}")
+        said, tallies = {*notes.get("said", ()), *faults}, notes.get("tallies", {})
+        for kind, doubt in self._resolution.doubts(state.configuration, said, tallies).items():
+            faults[kind] = f"at step {state.step_number}, {doubt}"
+        if notes and state.step_number % LOOK_EVERY:  # a longer run would not have looked
+            return state
+        return state.updated({_NOTES: json.dumps(notes | {"tallies": tallies})})
 
     def _search(self, state: State) -> tuple[dict[str, Any] | None, dict[str, str]]:
         """Give the deepest overlap along the path, and a warning for each kind that is too deep."""
@@ -109,7 +124,8 @@ def _noted(state: State, faults: dict[str, str], deepest: dict[str, Any] | None 
         warn(faults[kind])
     if deepest and (not record or deepest["depth"] > (1 + 1e-4) * record["depth"]):
         record = deepest
-    return state.updated({_NOTES: json.dumps({"said": said + new, "deepest_overlap": record})})
+    notes |= {"said": said + new, "deepest_overlap": record}
+    return state.updated({_NOTES: json.dumps(notes)})
 
 
 def _describe(layout: Layout, first: float, second: float, step: float, depth: float) -> str:

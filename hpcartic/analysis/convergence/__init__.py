@@ -1,0 +1,1 @@
+"""How a case's results change with a shorter step, a tighter tolerance and finer bodies."""
