@@ -23,7 +23,7 @@ COMPONENTS: Registry[Callable[[Problem, Solver], Component]] = Registry(
     {
         "legacy": "legacy.functions.force:LegacyFunctions",
         "tracers": "simulation.tracers:Tracers",
-        "step error": "simulation.health.step_error:StepError",
+        "step error": "simulation.health.step_error.sampling:StepError",
         "watch": "simulation.health.watch:Watch",
     },
 )

@@ -50,9 +50,3 @@ def worst(
     rows = np.column_stack([column[tied] for column in columns]).astype(float)
     own = rows[np.lexsort(rows.T[::-1])[0]] if len(rows) else np.full(len(columns), np.inf)
     return min(comm.stack(own).tolist())
-
-
-def rounded_down(step: float) -> str:
-    """Write a step that is advised with two digits, and no longer than it is."""
-    unit = 10.0 ** (np.floor(np.log10(step)) - 1)
-    return f"{np.floor(step / unit + 1e-6) * unit:.2g}"

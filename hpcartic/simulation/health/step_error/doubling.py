@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcartic.arrays import Flags, Floats
 from hpcartic.model.configuration import Layout
+from hpcartic.model.contacts import dot
 from hpcartic.model.fields import Field
 from hpcartic.model.rotations import displace, displacements
 from hpcartic.stepping.component import Component
@@ -20,6 +21,7 @@ from hpcartic.stepping.stepper import in_halves
 # That of its centre; the same less the mean of all centres; its bodies' about it; and their turns.
 MOTIONS = "motion", "motion relative to the others", "change of shape", "rotation"
 
+TINY, _SOLVER_ERRORS = 1e-300, 100.0
 _MOVES = Field("moves", "body")
 
 
@@ -71,22 +73,62 @@ class Doubling(Component):
         return layout.comm.max(found) == 0
 
 
-def split(layout: Layout, move: Floats) -> Floats:
-    """Take a move (bodies, 6) to each body's part in the motions, (bodies, 4, 3). Collective."""
+class Sample:
+    """What one doubling shows, as means over each copy's bodies. Making it is collective.
+
+    Attributes:
+        errors: (copies, motions), |e|^2.
+        moves, along, projected: (copies, motions, 2): |v|^2, e . v and (e . v)^2 / |e|^2, where v
+            is d2, or the first half less the second.
+        groups, lengths: Each copy's population, and its bodies' length, (copies, 1).
+        counts: Each population's copies, on all ranks.
+        resolution: The share of a move that is no larger than the solver's errors can make it.
+    """
+
+    def __init__(self, doubling: Doubling, solver_tolerance: float) -> None:
+        self.doubling, self.layout = doubling, (layout := doubling.step.start.layout)
+        self.resolution = _SOLVER_ERRORS * solver_tolerance
+        self.groups = np.repeat(np.arange(len(layout.groups)), list(map(len, layout.groups)))
+        self.counts = np.array([len(group.population.poses) for group in layout.groups])
+        self.lengths = over_copies(layout, layout.scales[:, 3:4])
+        (whole,), (first, second) = doubling.moves(0), doubling.moves(1)
+        errors = split(layout, whole - first - second)
+        # An error that all copies share is none of their relative motion, nor is that of others.
+        is_less = dot(errors[0], errors[0]) < dot(errors[1], errors[1])
+        errors[1][is_less] = errors[0][is_less]
+        columns = []
+        for e, *both in zip(
+            errors, *(split(layout, first + s * second) for s in (1, -1)), strict=True
+        ):
+            square, along = dot(e, e), [dot(e, v) for v in both]
+            terms = [
+                square,
+                *(dot(v, v) for v in both),
+                *along,
+                *(y**2 / (square + TINY) for y in along),
+            ]
+            columns.append(over_copies(layout, np.column_stack(terms)))
+        squares, self.moves, self.along, self.projected = np.split(
+            np.stack(columns, 1), [1, 3, 5], 2
+        )
+        self.errors = squares[..., 0]
+
+    def means(self, per_copy: Floats) -> Floats:
+        """Give each population's mean over all ranks. Collective."""
+        own = [per_copy[self.groups == k].sum(axis=0) / n for k, n in enumerate(self.counts)]
+        return self.layout.comm.sum(np.array(own))
+
+
+def split(layout: Layout, move: Floats) -> list[Floats]:
+    """Take a move (bodies, 6) to each body's part in each motion, (bodies, 3). Collective."""
     move, centres = move * layout.scales, np.empty((len(move), 3))
     total, copies = np.zeros(3), sum(len(group.population.poses) for group in layout.groups)
     for group in layout.groups:
         group.bodies(centres)[...] = own = group.bodies(move)[..., :3].mean(axis=1, keepdims=True)
         total += own.sum(axis=(0, 1))
-    relative = centres - layout.comm.sum(total) / copies
-    return np.stack([centres, relative, move[:, :3] - centres, move[:, 3:]], axis=1)
+    return [centres, centres - layout.comm.sum(total) / copies, move[:, :3] - centres, move[:, 3:]]
 
 
 def over_copies(layout: Layout, per_body: Floats) -> Floats:
     """Give each copy's mean over its bodies."""
     return np.concatenate([group.bodies(per_body).mean(axis=1) for group in layout.groups])
-
-
-def squares(vectors: Floats) -> Floats:
-    """Give the squared lengths along the last axis."""
-    return np.einsum("...i,...i->...", vectors, vectors)
