@@ -16,6 +16,7 @@ void bind_topics(nanobind::module_ core) {
   HPCARTIC_TOPIC(fmm);
   HPCARTIC_TOPIC(ewald);
   HPCARTIC_TOPIC(kinematics);
+  HPCARTIC_TOPIC(lubrication);
   HPCARTIC_TOPIC(machine);
   HPCARTIC_TOPIC(model);
   HPCARTIC_TOPIC(neighbours);

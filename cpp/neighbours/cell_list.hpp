@@ -35,7 +35,7 @@ struct Particles {
 using Cell = std::array<std::int64_t, 3>;
 
 inline constexpr double kLastCell = 0x1p60;
-inline constexpr std::int64_t kPointsWorthThreads = 1000;
+inline constexpr std::int64_t kPointsWorthThreads = 500;
 
 // Cells as wide as the cutoff or wider, unless a whole period is narrower than that.
 struct Axis {

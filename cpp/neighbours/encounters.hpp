@@ -11,8 +11,6 @@ namespace hpcartic::neighbours {
 struct Encounter {
   std::int64_t own, other;
   Vec3 start;  // from the other point's image to the own point, before they move
-
-  auto operator<=>(const Encounter&) const = default;
 };
 
 // Lists, in sorted order, the pairs that pass within `reach`. The particles are at the middle of

@@ -7,7 +7,7 @@ and spin, and a load for a force and a torque about its tracking point.
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -45,13 +45,29 @@ class Partners:
     Attributes:
         jacobian: (entries, rows, 6), its part of J.
         velocities: Takes this rank's (bodies, 6) to the partners' (entries, 6). Collective.
-        beads: For the preconditioner alone: the entries that are close beads, and roughly what
-            their blobs resist, (close, 2, 6, 6), by the own velocity and by the partner's.
     """
 
     jacobian: Floats
     velocities: Callable[[Floats], Floats]
-    beads: tuple[Indices, Floats] | None = None
+
+
+class Jacobian(Protocol):
+    """The J of a `Drag`, known by its products. Velocities and loads are (bodies, 6)."""
+
+    def own_blocks(self) -> Floats:
+        """Give each body's own block of J^T J, (bodies, 6, 6)."""
+
+    def multiply(self, velocities: Floats) -> Floats:
+        """Multiply by J^T J. Collective."""
+
+    def between(self, velocities: Floats, with_drag: bool, with_beads: bool) -> Floats:
+        """Multiply by J^T J less its own blocks, by P, or by their sum. Collective.
+
+        P is for the preconditioner alone: roughly what the blobs of close beads resist.
+        """
+
+    def transposed(self, rates: Floats) -> Floats:
+        """Multiply (entries, rows) by J^T."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +75,11 @@ class Straining:
     """What a `Drag` between surfaces has to do with their strain, which no row can hold.
 
     Attributes:
-        loads: (entries, 6), further loads on the bodies, whatever their velocities.
+        loads: (entries, 6), further loads on the bodies, whatever their velocities, if any.
         report: Takes this rank's velocities to each entry's power and stresslet. Collective.
     """
 
-    loads: Floats
+    loads: Floats | None
     report: Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -76,7 +92,7 @@ class Drag:
 
     Attributes:
         bodies: (entries,), indices into this rank's bodies.
-        jacobian: (entries, rows, 6), their part of J.
+        jacobian: (entries, rows, 6), their part of J; or all of J for pairs, with no `partners`.
         rates: (entries, rows).
         is_viscous: Whether the fluid exerts it, so that it counts in a body's force and power.
         noise: The stream of its thermal noise, and each entry's global number in it. A pair's two
@@ -87,13 +103,18 @@ class Drag:
     """
 
     bodies: Indices
-    jacobian: Floats
+    jacobian: Floats | Jacobian
     rates: Floats
     partners: Partners | None = None
     is_viscous: bool = True
     noise: tuple[Purpose, Indices] | None = None
     straining: Straining | None = None
     noise_of_flow: Callable[[Floats], Floats] | None = None
+
+    @property
+    def has_pairs(self) -> bool:
+        """Whether it couples bodies."""
+        return self.partners is not None or not isinstance(self.jacobian, np.ndarray)
 
     @property
     def is_negative(self) -> bool:

@@ -231,6 +231,8 @@ class Mobility:
             self._tolerance = offer.tightest_tolerance
 
     def _cheapest(self, target_count: int = 0) -> Offer:
+        if len(self._offers) == 1:  # an estimate can take as long as a small product
+            return self._offers[0]
         problem = (self._geometry, self._tolerance, self._total, target_count)
         return min(self._offers, key=lambda offer: offer.seconds(*problem))
 
@@ -242,7 +244,7 @@ class Mobility:
 
     def _cheapest_for(self, tolerance: float, torques: bool) -> Offer:
         """Choose for one product: the direct sum gains little from a looser tolerance."""
-        if tolerance <= self._tolerance:
+        if tolerance <= self._tolerance or len(self._offers) == 1:
             return self._cheapest()
         problem = (self._geometry, tolerance, self._total, 0)
         return min(

@@ -64,6 +64,10 @@ class Pairs:
         """Given a row for each own point, give that of each pair's other point. Collective."""
         return self._halo.extend(per_point).take(self.others, axis=0)
 
+    def with_ghosts(self, per_point: NDArray[Any]) -> NDArray[Any]:
+        """Given a row for each own point, give all the rows that `others` indexes. Collective."""
+        return self._halo.extend(per_point)
+
     def sum(self, per_pair: Floats) -> Floats:
         """Add up each own point's rows."""
         return sum_rows(per_pair, self.own, self._count)

@@ -14,14 +14,13 @@ badly. For GMRES the inverse of M~ therefore gains a sparse part P from such pai
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.solver.blocks import times
 from hpcartic.solver.operator import Operator
-from hpcartic.solver.pair_products import PairProducts
 from hpcartic.solver.preconditioner import Preconditioner
 
 _MOST_ITERATIONS = 3000  # a solve ends on its true residual, so stopping early is safe
@@ -38,7 +37,6 @@ class NearField:
     def __init__(self, operator: Operator, blocks: Preconditioner) -> None:
         self._operator, self._blocks, self.iterations = operator, blocks, 0
         self._comm, self._split = operator.unknowns.layout.comm, operator.unknowns.split
-        self._pairs = PairProducts(operator.drag.drags, operator.unknowns)
 
     def apply(self, rhs: Floats, tolerance: float, with_beads: bool = False) -> Floats:
         """Solve until the loads balance to a share of the right-hand side.
@@ -47,18 +45,19 @@ class NearField:
             with_beads: Whether to add P, or to leave M~ the blocks alone.
         """
         operator, rhs = self._operator, rhs.copy()
-        between = self._pairs.with_beads if with_beads else self._pairs.drag
+        between = partial(operator.drag.between, with_drag=True, with_beads=with_beads)
+        beads = partial(operator.drag.between, with_drag=False, with_beads=True)
         target = tolerance**2 * float(self._comm.sum(np.vdot(rhs, rhs)))
         slip, negated_loads, _ = self._split(rhs)
         if with_beads:  # K is the identity for a bead, and P is zero for any other body
             slip = operator.resultants(slip)
-            negated_loads += self._pairs.beads(slip)
+            negated_loads += beads(slip)
         velocities = self._split(self._blocks.apply(rhs))[1]
         velocities += self._correction(between, -between(velocities), target)
         negated_loads += between(velocities)
         answer = self._blocks.apply(rhs)
         if with_beads:
-            self._split(answer)[0][:] += operator.rigid_motion(self._pairs.beads(velocities + slip))
+            self._split(answer)[0][:] += operator.rigid_motion(beads(velocities + slip))
         return answer
 
     def _correction(

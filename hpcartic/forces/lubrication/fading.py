@@ -8,7 +8,7 @@ from hpcartic.forces.lubrication.keys import LubricationKeys
 
 # Beyond this many blob radii, or this many of the sphere's, the blobs are within about 1%.
 _BLOB_RADII, _SPHERE_RADII = 5.0, 2.5
-_WHOLE_UNTIL = 0.6  # of the reach
+WHOLE_UNTIL = 0.6  # of the reach
 
 
 def reach(sphere: Sphere, keys: LubricationKeys) -> float:
@@ -20,4 +20,4 @@ def reach(sphere: Sphere, keys: LubricationKeys) -> float:
 
 def amplitude(shares: Floats) -> Floats:
     """Give the root of the weight at shares of the reach. The weight has a continuous slope."""
-    return np.cos(0.5 * np.pi * np.clip((shares - _WHOLE_UNTIL) / (1 - _WHOLE_UNTIL), 0.0, 1.0))
+    return np.cos(0.5 * np.pi * np.clip((shares - WHOLE_UNTIL) / (1 - WHOLE_UNTIL), 0.0, 1.0))

@@ -52,4 +52,4 @@ class Lubrication:
         spheres, kinds = self.catalogue.at(configuration), self.catalogue.kinds
         motion = SurfaceMotion(spheres, kinds, terms.slip)
         terms.drags.extend(SingleSpheres(motion, kinds, self.keys).drags())
-        terms.drags.append(SpherePairs(motion, self._reaches[spheres.kinds], self._table).drag())
+        terms.drags.append(SpherePairs(motion, self._reaches, self._table).drag())

@@ -6,6 +6,7 @@ force, the torque and minus the stresslet. A resistance takes motions to loads.
 
 import numpy as np
 
+from hpcartic._core import lubrication
 from hpcartic.arrays import Floats
 
 RIGID, COUNT = 6, 11
@@ -55,9 +56,4 @@ def turns(rotations: Floats) -> Floats:
 
 def signed_roots(matrices: Floats) -> tuple[Floats, Floats]:
     """Split symmetric matrices into A^2 - B^2, with A and B symmetric and semi-definite."""
-    values, vectors = np.linalg.eigh(matrices)
-    positive, negative = (
-        (vectors * np.sqrt(np.maximum(part, 0.0))[:, None]) @ vectors.transpose(0, 2, 1)
-        for part in (values, -values)
-    )
-    return positive, negative
+    return lubrication.signed_roots(matrices)

@@ -23,20 +23,21 @@ class SurfaceMotion:
 
     Attributes:
         at_rest: (spheres, 11), the amplitudes of bodies that stand still.
-        is_strained: Whether any sphere, on any rank, has a strain among them.
+        is_strained: Whether the flow has a gradient, or any sphere on any rank a strain.
     """
 
     def __init__(self, spheres: Spheres, kinds: Sequence[Sphere], slip: Floats) -> None:
         self.spheres, time, layout = spheres, spheres.configuration.time, spheres.layout
         self.at_rest = np.empty((len(spheres), modes.COUNT))
         self.at_rest[:, :6] = -layout.fluid.flow.at(spheres.centres, time)
-        self.at_rest[:, 6:] = -np.tensordot(modes.STRAINS, layout.fluid.flow.coefficients(time)[1])
+        gradient = layout.fluid.flow.coefficients(time)[1]
+        self.at_rest[:, 6:] = -np.tensordot(modes.STRAINS, gradient)
         with layout.comm.together():
             for number, kind in enumerate(kinds if slip.any() else ()):
                 own = np.flatnonzero(spheres.kinds == number)
                 self.at_rest[own, 6:] += self._strains_of_slip(own, kind, slip)
         self.at_rest[:, 3:] *= spheres.radii[:, None]
-        self.is_strained = layout.comm.any(bool(self.at_rest[:, 6:].any()))
+        self.is_strained = layout.comm.any(bool(gradient.any() or self.at_rest[:, 6:].any()))
 
     def at(self, velocities: Floats) -> Floats:
         """Give the amplitudes, (spheres, 11), when all bodies have these velocities."""

@@ -15,6 +15,7 @@ Blobs resist a pair in nearly the same way however its spheres are turned, so th
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from hpcartic._core import lubrication
 from hpcartic.arrays import Floats
 from hpcartic.forces.lubrication import fading, modes
 from hpcartic.forces.lubrication.blob_model import Sphere, solve_blobs
@@ -49,7 +50,12 @@ def relative_motion(radii: Floats, gaps: Floats, axes: Floats) -> Floats:
 
 
 class PairTable:
-    """C - C_blobs. The first sphere is no larger than the second, and lies along the axis."""
+    """C - C_blobs. The first sphere is no larger than the second, and lies along the axis.
+
+    Attributes:
+        roots: For the core: the symmetric roots of its block for the relative motion, and of what
+            the blobs resist more than they would apart.
+    """
 
     def __init__(self, first: Sphere, second: Sphere, keys: LubricationKeys) -> None:
         self._least = keys.least_gap
@@ -60,31 +66,25 @@ class PairTable:
         exact = excess_resistance(1 / radii[1])(gaps)
         blobs = _excess_of_blobs(first, second, self._reach)(gaps)
         correction = _correction(*(_condensed(lone + each, radii, gaps) for each in (exact, blobs)))
-        self._roots = _positive_roots(gaps, correction[:, :6, :6])
+        self.roots = lubrication.PairTable(
+            self._least,
+            fading.WHOLE_UNTIL * self._reach,
+            self._reach,
+            *_spline_of_roots(gaps, correction[:, :6, :6]),
+            *_spline_of_roots(gaps[::10], blobs[::10, _RIGID[:, None], _RIGID]),
+        )
         correction[:, :6, :6] = 0.0
         self._straining = CubicSpline(np.log(gaps), correction)
-        self._blob_roots = _positive_roots(gaps[::10], blobs[::10, _RIGID[:, None], _RIGID])
-
-    def roots(self, gaps: Floats, axes: Floats) -> Floats:
-        """Give the symmetric root of its block for the relative motion, (pairs, 6, 6)."""
-        amplitudes = fading.amplitude(gaps / self._reach)[:, None, None, None]
-        return _about(axes, amplitudes * self._roots(self._logarithms(gaps)))
 
     def straining(self, gaps: Floats, axes: Floats, motions: Floats) -> Floats:
         """Multiply z, (pairs, 16), by its other blocks, which have to do with the strains."""
         turns = np.zeros((len(gaps), 16, 16))
         turns[:, :11, :11] = modes.turns(modes.frames(axes))
         turns[:, 11:, 11:] = turns[:, 6:11, 6:11]
-        loads = motions[:, None] @ turns @ self._straining(self._logarithms(gaps))
+        matrices = self._straining(np.log(np.clip(gaps, self._least, self._reach)))
+        loads = motions[:, None] @ turns @ matrices
         weights = fading.amplitude(gaps / self._reach)[:, None] ** 2
         return weights * (loads @ turns.transpose(0, 2, 1))[:, 0]
-
-    def blob_roots(self, gaps: Floats, axes: Floats) -> Floats:
-        """Give the root of what the blobs resist more than they would apart, (pairs, 12, 12)."""
-        return _about(axes, self._blob_roots(self._logarithms(gaps)))
-
-    def _logarithms(self, gaps: Floats) -> Floats:
-        return np.log(np.clip(gaps, self._least, self._reach))
 
 
 def _condensed(resistances: Floats, radii: Floats, gaps: Floats) -> Floats:
@@ -110,21 +110,13 @@ def _correction(exact: Floats, blobs: Floats) -> Floats:
     return difference + rows.transpose(0, 2, 1) @ rows
 
 
-def _positive_roots(gaps: Floats, matrices: Floats) -> CubicSpline:
-    """Give for each 3 x 3 block of the roots its three numbers: across, along and twisting."""
+def _spline_of_roots(gaps: Floats, matrices: Floats) -> tuple[Floats, Floats]:
+    """Give its nodes and pieces, with each 6 x 6 block as the six numbers of the core's `Axial`."""
     roots, _ = modes.signed_roots(matrices)
-    count = roots.shape[1] // 3
-    blocks = roots.reshape(-1, count, 3, count, 3)[:, :, [0, 2, 1], :, [0, 2, 0]]
-    return CubicSpline(np.log(gaps), np.moveaxis(blocks, 0, -1))
-
-
-def _about(axes: Floats, numbers: Floats) -> Floats:
-    """Make the matrices from those numbers, (pairs, blocks, blocks, 3)."""
-    pairs, count = numbers.shape[:2]
-    along, twist = axes[:, :, None] * axes[:, None], np.cross(np.eye(3), axes[:, None])
-    tensors = np.stack([np.eye(3) - along, along, twist], axis=1).reshape(pairs, 3, 9)
-    blocks = (numbers.reshape(pairs, count**2, 3) @ tensors).reshape(pairs, count, count, 3, 3)
-    return blocks.transpose(0, 1, 3, 2, 4).reshape(pairs, 3 * count, 3 * count)
+    count = roots.shape[1] // 6
+    blocks = roots.reshape(-1, count, 6, count, 6).swapaxes(2, 3).reshape(len(gaps), -1, 6, 6)
+    spline = CubicSpline(np.log(gaps), blocks[..., [0, 1, 3, 3, 2, 5], [0, 3, 1, 3, 2, 5]])
+    return spline.x, spline.c.swapaxes(0, 1)
 
 
 def _excess_of_blobs(first: Sphere, second: Sphere, reach: float) -> CubicSpline:

@@ -59,8 +59,10 @@ class SingleSpheres:
     def drags(self) -> list[Drag]:
         """Give as many on every rank."""
         spheres, strains = self._spheres, self._motion.at_rest[:, 6:, None]
-        loads = -(self._units * self._matrices[:, :6, 6:] @ strains).transpose(0, 2, 1)
-        straining = Straining(on_bodies(loads, spheres.radii, spheres.arms)[:, 0], self._report)
+        straining = Straining(None, self._report)
+        if self._motion.is_strained:
+            loads = -(self._units * self._matrices[:, :6, 6:] @ strains).transpose(0, 2, 1)
+            straining = Straining(on_bodies(loads, spheres.radii, spheres.arms)[:, 0], self._report)
         noise = Purpose.LUBRICATED_SPHERES, spheres.layout.body_ids[spheres.bodies]
         drags = [replace(self._drag(self._roots), noise=noise, straining=straining)]
         if self._has_negative:

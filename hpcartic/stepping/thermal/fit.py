@@ -77,6 +77,7 @@ class Fit:
         loads = self._operator.resultants(flow)
         for drag in self._axial_drags:
             spins = amplitude * noise.normal(axial, layout.body_ids[drag.bodies], 3)
+            assert isinstance(drag.jacobian, np.ndarray)
             torques = np.einsum("erj,er->ej", drag.jacobian, spins) / np.sqrt(unknowns.force_unit)
             loads[drag.bodies] += torques / layout.scales[drag.bodies]
         motion = self._divide(loads)
