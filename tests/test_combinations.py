@@ -39,10 +39,8 @@ def advance(simulation, steps):
 
 def outcome(simulation, steps):
     """Give the poses and the tracers' positions after some steps, in one row."""
-    poses = flat(advance(simulation, steps).populations, "poses")
-    if not simulation.tracers:
-        return poses.ravel()
-    return np.append(poses, simulation.comm.broadcast(simulation.tracers.frame())["positions"])
+    snapshot = advance(simulation, steps)
+    return np.append(flat(snapshot.populations, "poses"), snapshot.tracers.get("positions", []))
 
 
 def lubrication_of_beads(bodies):

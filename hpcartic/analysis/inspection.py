@@ -11,9 +11,9 @@ from hpcartic.model.population import Population
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.parallel.memory import memory_of_a_rank
 from hpcartic.simulation.health.overlaps import TOUCHING
-from hpcartic.simulation.health.touching import overlapping_blobs, whole_configuration
 from hpcartic.simulation.problem import Problem
 from hpcartic.simulation.simulation import Description, Simulation
+from hpcartic.simulation.touching import overlapping_blobs, whole_configuration
 from hpcartic.solver.links import noise_level
 from hpcartic.solver.sparse_gram import SparseGram
 

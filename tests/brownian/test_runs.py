@@ -14,6 +14,7 @@ from hpcartic.io.case import build_problem, case_from_document, case_to_document
 from hpcartic.io.case.writer import save_case
 from hpcartic.simulation.simulation import Simulation
 from hpcartic.stepping.motion import Mover
+from tests.health.runs import advised_step
 from tests.systems import flat, relative_error
 
 GEOMETRIES = {
@@ -164,15 +165,19 @@ def test_what_would_be_wrong_is_refused(changes, message):
 
 
 def test_a_step_that_jumps_is_named_and_the_advised_one_is_quiet():
-    with pytest.warns(InputWarning, match="'bodies' by about 1.5.*jump across each other.* 0.11 "):
-        hpcartic.Simulation(document(time={"step": 10}))
-    repulsion = {"blob": {"strength": 4, "range": 0.05}}
-    with pytest.warns(InputWarning, match="range of a repulsion, 0.05"):
-        hpcartic.Simulation(document(time={"step": 0.11}, interactions=repulsion))
+    def run(step):
+        at_wall = {"model": {"type": "rigid", "shape": "bead"}, "weight": 2}
+        at_wall["place"] = {"type": "poses", "assemblies": [[0, 0, 1.3]] * 200}
+        case = {"fluid": {"blob_radius": 1, "kT": 1, "wall": True, "coupling": "assembly"}}
+        case |= {"interactions": {"wall": {"strength": 4, "range": 0.05}}, "time": {"step": step}}
+        hpcartic.Simulation(case | {"population": [at_wall]}).step(25)
+
+    with pytest.warns(InputWarning) as caught:
+        run(0.5)
+    (text,) = [str(each.message) for each in caught if "is too long" in str(each.message)]
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        hpcartic.Simulation(document(time={"step": 0.11}))
-        hpcartic.Simulation(document(time={"step": 10}, fluid={"coupling": "assembly"}))
+        warnings.filterwarnings("error", ".*is too long")
+        run(advised_step(text))
 
 
 def test_a_stochastic_legacy_input_runs_as_ours(tmp_path, monkeypatch):

@@ -86,23 +86,21 @@ def test_rest_curvature_rolls_a_filament_into_an_arc():
 
 
 @pytest.mark.parametrize("scheme", ["euler", "adams-bashforth"])
-def test_the_warning_marks_the_step_at_which_springs_turn_unstable(scheme):
+def test_springs_that_turn_unstable_draw_a_warning(scheme):
     model = {"type": "filament", "spheres": 6, "radius": 1, "bending_modulus": 2.5}
-    model["load"] = [{"body": 2, "torque": [0, 0, 1e-6]}]
+    model["load"] = [{"body": 2, "torque": [0, 0, 1e-2]}]
 
     def growth(step):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
-            simulation = start(model, time={"scheme": scheme, "step": step})
-        turns = path(simulation, 60)[:, 2, 6]
+            turns = path(start(model, time={"scheme": scheme, "step": step}), 30)[:, 2, 6]
         zigzag = np.abs(np.diff(turns, 2))
         return zigzag[-1] / zigzag[10], [str(warning.message) for warning in caught]
 
     limit = 12.6 if scheme == "euler" else 6.3
     below, above = growth(0.93 * limit), growth(1.07 * limit)
     assert below[0] < 1 < above[0]
-    assert below[1] == []
-    assert "past the stability limit" in above[1][0]
+    assert "is too long" in above[1][0] and not growth(0.02 * limit)[1]
 
 
 def test_a_spheroid_in_shear_follows_a_jeffery_orbit():

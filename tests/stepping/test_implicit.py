@@ -17,8 +17,9 @@ ELASTIC = Path(__file__).parents[1] / "data" / "elastic"
 BEAD = {"type": "rigid", "shape": "bead"}
 DRAG = 6 * np.pi
 
+# These steps are long on purpose, and the way to a state of rest is not what is tested.
 pytestmark = pytest.mark.filterwarnings(
-    "error::hpcartic.errors.InputWarning", "ignore:.*the gap between"
+    "error::hpcartic.errors.InputWarning", "ignore:.*the gap between", "ignore:.*is too long"
 )
 
 

@@ -12,9 +12,9 @@ from hpcartic.io.case.schema import Case
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.simulation.distribution import distribute
 from hpcartic.simulation.health.places import place_of, worst
-from hpcartic.simulation.health.touching import overlapping_blobs
 from hpcartic.simulation.problem import Problem
 from hpcartic.simulation.snapshot import Snapshot
+from hpcartic.simulation.touching import overlapping_blobs
 
 
 def warn_of_overlaps(case: Case, problem: Problem, comm: Communicator | None = None) -> None:

@@ -21,9 +21,10 @@ def describe(doubling: Doubling, verdict: Verdict, time: TimeSettings) -> str:
     """Give the warning's text. Collective."""
     step, share = doubling.step, _share_that_would_do(doubling, verdict)
     if time.tolerance:
-        mend = f"Set time.tolerance to {_rounded_down(time.tolerance * share**2)} or less"
+        mend = f"Set time.tolerance to {_rounded_down(time.tolerance * max(share, _LEAST_SHARE) ** 2)} or less"
     else:
-        mend = f"Set time.step to {_rounded_down(step.duration * share)} or less"
+        advised = max(step.duration * share, _LEAST_SHARE * (time.step or 0.0))
+        mend = f"Set time.step to {_rounded_down(advised)} or less"
         mend += "" if step.start.layout.fluid.kT else ", or set time.tolerance"
         if step.stepping.integrator.stability_limit < np.inf:
             mend += '; if a force is stiff, time.scheme = "implicit" allows longer steps'
@@ -56,7 +57,7 @@ def _share_that_would_do(doubling: Doubling, verdict: Verdict) -> float:
             if estimate <= _ADVISED:
                 break
     share *= min(_ADVISED / (estimate or _ADVISED), 1.0) * (_SAFETY if first > _UNSTABLE else 1.0)
-    return max(share, _LEAST_SHARE)
+    return share
 
 
 def _rounded_down(step: float) -> str:

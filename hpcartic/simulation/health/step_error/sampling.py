@@ -37,6 +37,8 @@ _FEW_BLOBS, _SMALL_CASE, _LARGE_CASE = 500, (1, 0.005), (23, 0.25)
 # The error of a start may be nothing beside the motion to come. So for this many steps the run
 # warns only of a gross one, and after them the limit falls as their count grows.
 _PATIENCE, _GROSS = 16, 0.1
+# An implicit scheme is meant to step over a start that is far from rest, or from equilibrium.
+_IMPLICIT_START = 2
 
 _COUNT, _RECORD = Field("parts_taken", "run", 0), Field("step_error", "run", {})
 _VELOCITIES = Field("earlier_velocities", "body", (), age_axis=2)
@@ -48,13 +50,14 @@ class _Record:
     """What the samples have shown, and what is planned.
 
     Attributes:
-        settings: The scheme, step and tolerance that it holds for.
+        settings: The scheme, step and tolerance that it holds for, from the step `first` on.
         last, next: The counts of the latest sample and of that to come.
         spent: How many spare samples were taken.
         was_sure: Whether a warning awaits only the end of the patience.
     """
 
     settings: str
+    first: int
     abruptness: float
     last: int = -1
     next: int = 0
@@ -81,8 +84,9 @@ class StepError(Component):
 
     def start(self, state: State, stepping: Stepping) -> State:
         time = self._problem.time
-        record = _Record(f"{time.scheme} {time.step} {time.tolerance}", self._least_abruptness)
-        if state[_RECORD].get("settings") == record.settings:
+        settings = f"{time.scheme} {time.step} {time.tolerance}"
+        record = _Record(settings, state.step_number, self._least_abruptness)
+        if state[_RECORD].get("settings") == settings:
             return state
         copies = sum(map(len, state.configuration.layout.groups))
         sums = np.zeros((copies, len(MOTIONS), len(Sums._fields)))
@@ -133,8 +137,10 @@ class StepError(Component):
         slopes = end[_NOISY_SUMS] + noisy.terms_of(sample) if is_thermal else None
         verdict = judge(sample, sums, end[_SUMS], count + 1, slopes)
 
-        patience = np.clip(_GROSS * _PATIENCE / (count + 1), LIMIT, _GROSS)
-        is_sure = (verdict.is_sure or record.was_sure) and not record.has_warned
+        patience = 0 if verdict.is_noisy else min(_GROSS * _PATIENCE / (count + 1), _GROSS)
+        is_start = step.number < record.first + _IMPLICIT_START
+        is_start &= step.stepping.integrator.stability_limit == np.inf
+        is_sure = (verdict.is_sure or record.was_sure) and not (record.has_warned or is_start)
         record.estimate, record.was_sure = verdict.estimate, is_sure and verdict.estimate >= LIMIT
         if record.was_sure and (verdict.estimate >= patience or self._is_last(step)):
             record.was_sure, record.has_warned, self._fault = False, True, (doubling, verdict)
@@ -149,5 +155,5 @@ class StepError(Component):
         else:
             record.abruptness = max(abruptness, record.abruptness)
         record.last, record.next, record.is_in_doubt = count, count + gap, is_in_doubt
-        listed = 0.0 if slopes is None else slopes.tolist()
+        listed = 0.0 if slopes is None or is_start else slopes.tolist()
         return {_SUMS: sums, _NOISY_SUMS: listed, _RECORD: asdict(record)}

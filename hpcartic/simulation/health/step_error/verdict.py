@@ -23,6 +23,7 @@ class Verdict:
     Attributes:
         is_sure: Whether the samples show beyond doubt that it is too large.
         is_in_doubt: Whether some error may be too large, which further samples would tell.
+        is_noisy: Whether it is that of an average.
         motion: An index into `MOTIONS`.
         chosen: (copies,), those of this rank that it is the error of.
         bodies: Names them.
@@ -31,6 +32,7 @@ class Verdict:
     estimate: float
     is_sure: bool
     is_in_doubt: bool
+    is_noisy: bool
     motion: int
     chosen: Flags
     bodies: str
@@ -71,4 +73,4 @@ def judge(
         copy = int((worst(comm, own.error[:, motion] * chosen, [copies]) or [0])[0])
     name = f"population '{layout.groups[group].population.name}'"
     name += f"{among} copy {copy}" if sample.counts[group] > 1 else ""
-    return Verdict(estimate, is_sure, is_in_doubt, motion, chosen, name)
+    return Verdict(estimate, is_sure, is_in_doubt, is_noisy[group, motion], motion, chosen, name)
