@@ -12,8 +12,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.bodies.shapes.sphere import SPHERE_RESOLUTIONS, CalibratedSphere, sphere_blob_radius
-from hpcartic.bodies.shapes.spheroid import SURFACE_OFFSET
-from hpcartic.bodies.slender import Surface
+from hpcartic.bodies.slender import SURFACE_OFFSET, Surface
 from hpcartic.model.assembly import Shape
 from hpcartic.model.population import Population
 

@@ -13,6 +13,9 @@ import numpy as np
 
 from hpcartic.model.assembly import Shape
 
+# How far a surface of touching blobs acts beyond their centres, in blob radii, as on spheres.
+SURFACE_OFFSET = 0.38
+
 # The thicknesses, in blob radii, between which the torques fade out.
 _SLENDER, _THICK = 0.7, 1.3
 

@@ -139,6 +139,16 @@ def test_what_cannot_be_refined_is_named():
     assert study.studies["bodies"].levels == ("59", "70", "100")
 
 
+def test_a_bacterium_keeps_its_flagellum_and_shows_its_swimming():
+    model = {"type": "bacterium", "head_blobs": 12, "flagellum_length": 8, "wavenumber": 1.5}
+    case = {"population": [{"name": "a", "model": model}]}
+    study = hpcartic.converge(case).studies["bodies"]
+    assert study.levels == ("22", "52", "172")
+    assert "its flagella cannot be refined" in study.notes[0]
+    own = hpcartic.Simulation(case).solve()["a"].velocities[..., :3].mean(axis=1)
+    np.testing.assert_allclose(study.trends["mean velocities"].values[0], own)
+
+
 def test_a_level_that_would_take_too_long_is_skipped_with_its_cost():
     case = {"population": [{"model": rigid("sphere", blobs=642), "weight": 1}]}
     study = hpcartic.converge(case, minutes=0.05).studies["bodies"]

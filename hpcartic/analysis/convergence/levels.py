@@ -71,47 +71,45 @@ def finer_bodies(case: Case, problem: Problem, notes: list[str]) -> Iterator[Lev
     """Give the problem, and up to two refinements of its bodies. Note what stays as it is."""
     fluid = case.fluid.model_copy(update={"blob_radius": problem.fluid.blob_radius})
     case = case.model_copy(update={"fluid": fluid, "tracers": None})
-    starts, kept = _refined_all(case, problem, notes)
-    if len(kept) == len(case.population):
+    first = own_level(problem)
+    if (found := _next_level(case, first, notes)) is None:
         return
-    level = own_level(problem)
-    for is_first in (True, False):
-        case = case.model_copy(update={"population": tuple(keys for keys, _ in starts)})
-        finer = build_problem(case, {keys.name: start for keys, start in starts}).populations
-        pairs = list(zip(level.problem.populations, finer, strict=True))
-        if is_first:
-            is_split = any(a.body_count != b.body_count for a, b in pairs)
-            if is_split and level.steps and problem.time.scheme != "implicit":
-                notes.append("shorter joints are stiffer, so all levels take implicit steps")
-                time = problem.time.model_copy(update={"scheme": "implicit"})
-                level = replace(level, problem=replace(problem, time=time))
-            yield replace(level, label=f"{level.blobs:,}")
-        bodies = tuple(_moved(own, a, b) for own, (a, b) in zip(level.bodies, pairs, strict=True))
-        level = Level("", replace(level.problem, populations=finer), bodies)
-        yield replace(level, label=f"{level.blobs:,}")
-        if is_first:
-            later: list[str] = []
-            starts, _ = _refined_all(case, level.problem, later)
-            if not set(later) <= set(notes):  # with only some refined again, no order holds
-                notes += [f"on level 3, {note}" for note in later if note not in notes]
-                return
+    case, second = found
+    pairs = zip(problem.populations, second.problem.populations, strict=True)
+    is_split = any(old.body_count != new.body_count for old, new in pairs)
+    if is_split and first.steps and problem.time.scheme != "implicit":
+        notes.append("shorter joints are stiffer, so all levels take implicit steps")
+        time = problem.time.model_copy(update={"scheme": "implicit"})
+        first, second = (replace(x, problem=replace(x.problem, time=time)) for x in (first, second))
+    yield replace(first, label=f"{first.blobs:,}")
+    yield second
+
+    later: list[str] = []
+    found = _next_level(case, second, later)
+    if new := [note for note in later if note not in notes]:  # with only some finer, no order holds
+        notes += [f"on level 3, {note}" for note in new]
+    elif found is not None:
+        yield found[1]
 
 
-def _refined_all(
-    case: Case, problem: Problem, notes: list[str]
-) -> tuple[list[tuple[PopulationKeys, Placed]], set[str]]:
-    """Give each population's finer keys and start, and the names of those that stay."""
-    starts, kept = [], set()
-    for keys, population in zip(case.population, problem.populations, strict=True):
+def _next_level(case: Case, level: Level, notes: list[str]) -> tuple[Case, Level] | None:
+    """Refine the populations of a level's case, if any can be. Their copies keep their places."""
+    tables, starts, coarse = list(case.population), {}, level.problem.populations
+    for number, (keys, population) in enumerate(zip(case.population, coarse, strict=True)):
         start = Placed(*(getattr(population, name) for name in Placed._fields))
         try:
-            keys, start, parts = _refined(case, keys, population, start)
-            notes += (f"population '{keys.name}': {part}" for part in parts)
+            tables[number], start, kept = _refined(case, keys, population, start)
+            notes += (f"population '{keys.name}': {part}" for part in kept)
         except NotRefinable as reason:
             notes.append(f"population '{keys.name}' cannot be refined: {reason}")
-            kept.add(keys.name)
-        starts.append((keys, start))
-    return starts, kept
+        starts[keys.name] = start
+    if all(new is old for new, old in zip(tables, case.population, strict=True)):
+        return None
+    case = case.model_copy(update={"population": tuple(tables)})
+    fine = build_problem(case, starts).populations
+    bodies = tuple(map(_moved, level.bodies, coarse, fine))
+    finer = Level("", replace(level.problem, populations=fine), bodies)
+    return case, replace(finer, label=f"{finer.blobs:,}")
 
 
 def _refined(

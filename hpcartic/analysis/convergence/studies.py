@@ -61,8 +61,8 @@ def converge(
     of_bodies: list[str] = []
     study = runner.study("{} blobs", finer_bodies(case, problem, of_bodies), of_bodies)
     if study.trends and (keys := _ON_EACH_BLOB & dict(case.interactions.named()).keys()):
-        names = " and ".join(f"interactions.{key}" for key in sorted(keys))
-        note = f"{names} may act on each blob, and then grow with their number"
+        names = ", ".join(f"interactions.{key}" for key in sorted(keys))
+        note = f"forces on each blob grow with the blobs' number, and are not rescaled: {names}"
         study = replace(study, notes=(*study.notes, note))
     if case.fluid.kT:
         notes.append(

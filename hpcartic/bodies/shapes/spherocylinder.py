@@ -9,7 +9,8 @@ from pydantic import model_validator
 from hpcartic.bodies.kinds import SurfaceKeys
 from hpcartic.bodies.shapes.counts import check_count
 from hpcartic.bodies.shapes.flaws import coarse_surface
-from hpcartic.bodies.shapes.spheroid import SURFACE_OFFSET, rings_about_x
+from hpcartic.bodies.shapes.spheroid import rings_about_x
+from hpcartic.bodies.slender import SURFACE_OFFSET
 from hpcartic.errors import InputError
 from hpcartic.keys.values import Positive
 from hpcartic.model.assembly import Shape

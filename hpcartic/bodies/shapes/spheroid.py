@@ -10,13 +10,10 @@ from hpcartic.bodies.kinds import SurfaceKeys
 from hpcartic.bodies.shapes.counts import check_count
 from hpcartic.bodies.shapes.curves import at_arc_lengths
 from hpcartic.bodies.shapes.flaws import coarse_surface, slow_tumbling
-from hpcartic.bodies.slender import Surface
+from hpcartic.bodies.slender import SURFACE_OFFSET, Surface
 from hpcartic.errors import InputError
 from hpcartic.keys.values import Positive
 from hpcartic.model.assembly import Shape
-
-# How far a surface of touching blobs acts beyond their centres, in blob radii, as on spheres.
-SURFACE_OFFSET = 0.38
 
 
 class SpheroidShape(SurfaceKeys):
