@@ -29,10 +29,12 @@ class Krylov(Protocol):
         target: float,
         max_iterations: int,
         monitor: Callable[[float], None],
+        flexible: bool = False,
     ) -> tuple[Floats, str | None]:
         """Iterate from zero until the residual's norm is at most `target`. Collective.
 
-        `monitor` gets that norm after each iteration.
+        `monitor` gets that norm after each iteration. If it is `flexible` (Saad, 1993), the
+        preconditioner need not be linear, and the vectors take twice the memory.
 
         Returns:
             This rank's part of the solution, and None or the reason for giving up.

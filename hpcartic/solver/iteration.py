@@ -9,7 +9,6 @@ import numpy as np
 from hpcartic.arrays import Floats
 from hpcartic.errors import StepTooLong
 from hpcartic.solver.blob_mobility import BlobMobility
-from hpcartic.solver.gmres import RESTART
 from hpcartic.solver.preconditioned import NEAR_FIELD_SHARE, PreconditionedSystem
 
 _LOADS_PER_FLOW = 10.0  # L in `Iteration.measure`
@@ -17,6 +16,8 @@ _LOADS_PER_FLOW = 10.0  # L in `Iteration.measure`
 _ROUND_OFF = 16 * float(np.finfo(float).eps)
 # The share of the tolerance that GMRES aims at. The errors of the products may take the rest.
 GMRES_SHARE = 0.85
+# Flexible GMRES has a near field solved to this share of the rate at which it converges itself.
+_SHARE_OF_RATE, _LOOSEST_NEAR_FIELD = 0.15, 0.03
 
 
 class NotConverged(StepTooLong):
@@ -47,6 +48,7 @@ class Iteration:
         residuals: The norm of the residual at the start, and after each iteration.
         spent: The iterations that count against `solver.max_iterations`.
         products: How many products with M were taken.
+        is_flexible: Whether there is a near field that is solved only roughly.
     """
 
     def __init__(self, system: PreconditionedSystem, rhs: Floats) -> None:
@@ -56,6 +58,8 @@ class Iteration:
         (self.rhs_norm,) = system.norms(self.rhs)
         self.residuals: list[float] = []
         self.spent = self.products = 0
+        may_be_flexible = system.solver.settings.accelerate and system.solver.krylov.is_plain
+        self.is_flexible = may_be_flexible and system.near_field is not None
 
     def multiply(
         self, vector: Floats, tolerance: float = 0.0, engine: BlobMobility | None = None
@@ -106,6 +110,7 @@ class Iteration:
             target=target,
             max_iterations=max(solver.settings.max_iterations - self.spent, 1),
             monitor=self.residuals.append,
+            flexible=self.is_flexible,
         )
         self.spent += len(self.residuals) - before
         if failure is not None:
@@ -117,8 +122,8 @@ class Iteration:
     ) -> Callable[[Floats], Floats]:
         """Give the preconditioner for a run of GMRES from the residual norm `first` to `target`.
 
-        A near field is solved only as tightly as the residual has yet to fall, as the products of
-        inexact GMRES are. The vector that ends a cycle is x, and needs all of it.
+        GMRES needs it linear, and so a near field as tight as the whole fall of the residual.
+        Flexible GMRES needs only that it keep up (as in Eisenstat and Walker, 1996).
 
         Args:
             norms: To which that run appends its residuals.
@@ -128,11 +133,14 @@ class Iteration:
             return self.system.precondition
 
         def apply(vector: Floats) -> Floats:
-            relaxes = solver.settings.accelerate and solver.krylov.is_plain
-            is_krylov = 0 < len(norms) - before < RESTART and norms[-1] > target
-            fall = target / (norms[-1] if relaxes and is_krylov else max(first, target))
+            share = NEAR_FIELD_SHARE * target / max(first, target)
+            if self.is_flexible:
+                *earlier, last = [first, *norms[before:]][-2:]
+                rate = last / earlier[0] if earlier else 1.0
+                enough = NEAR_FIELD_SHARE * target / max(last, target)
+                share = min(max(_SHARE_OF_RATE * rate, enough), _LOOSEST_NEAR_FIELD)
             with solver.timers.phase("preconditioner"):
-                return near_field.apply(vector, NEAR_FIELD_SHARE * fall, with_beads=True)
+                return near_field.apply(vector, share, with_beads=True)
 
         return apply
 

@@ -48,9 +48,14 @@ class ScipyGmres:
         target: float,
         max_iterations: int,
         monitor: Callable[[float], None],
+        flexible: bool = False,
     ) -> tuple[Floats, str | None]:
         from scipy.sparse.linalg import LinearOperator, gmres
 
+        if flexible:
+            return self._solve_flexibly(
+                matrix, preconditioner, rhs, target, max_iterations, monitor
+            )
         norms = [float(np.linalg.norm(rhs))]
 
         def record(relative: float) -> None:
@@ -74,3 +79,39 @@ class ScipyGmres:
             callback_type="legacy",  # in which maxiter counts iterations rather than restarts
         )
         return preconditioner(solution), None if status == 0 else "too many iterations"
+
+    def _solve_flexibly(
+        self,
+        matrix: Map,
+        preconditioner: Map,
+        rhs: Floats,
+        target: float,
+        max_iterations: int,
+        monitor: Callable[[float], None],
+    ) -> tuple[Floats, str | None]:
+        """Keep each Krylov vector v with its preconditioned z, and take y to sum (v . y) z."""
+        kept: list[tuple[Floats, Floats]] = []
+        norms: list[float] = []
+
+        def product(vector: Floats) -> Floats:
+            preconditioned = preconditioner(vector)
+            if vector.any():
+                kept.append((vector.copy(), preconditioned))
+            return matrix(preconditioned)
+
+        def record(norm: float) -> None:
+            norms.append(norm)
+            monitor(norm)
+
+        solution, residual = np.zeros_like(rhs), rhs
+        while True:
+            before, cycle = len(norms), min(RESTART, max_iterations - len(norms))
+            y, failure = self.solve(
+                product, np.copy, residual, target=target, max_iterations=cycle, monitor=record
+            )
+            for v, z in kept[: len(norms) - before]:
+                solution += np.vdot(v, y) * z
+            if failure is None or len(norms) in (before, max_iterations):
+                return solution, failure
+            kept.clear()
+            residual = rhs - matrix(solution)

@@ -66,6 +66,7 @@ class PetscGmres:
         target: float,
         max_iterations: int,
         monitor: Callable[[float], None],
+        flexible: bool = False,
     ) -> tuple[Floats, str | None]:
         petsc, solution = self._petsc, np.zeros_like(rhs)
         size = (len(rhs), petsc.DECIDE)
@@ -80,7 +81,7 @@ class PetscGmres:
             shell.setUp()
             ksp = owned(petsc.KSP().create(self._comm))
             ksp.setOperators(shell)
-            ksp.setType("gmres")
+            ksp.setType("fgmres" if flexible else "gmres")
             ksp.setGMRESRestart(RESTART)
             ksp.setPCSide(petsc.PC.Side.RIGHT)
             ksp.setNormType(petsc.KSP.NormType.UNPRECONDITIONED)

@@ -5,6 +5,7 @@ import pytest
 
 from hpcartic.errors import InputError, RunError
 from hpcartic.parallel.communicator import Communicator
+from hpcartic.solver.gmres import RESTART
 from hpcartic.solver.krylov import make_krylov
 from tests.commands import ABORT_AT_ONCE
 from tests.run.cases import INPUT
@@ -21,8 +22,9 @@ def solver(name):
             "preconditioner": np.copy,
             "monitor": lambda norm: None,
             "max_iterations": 50,
+            "rhs": np.ones(20),
         }
-        return krylov.solve(rhs=np.ones(20), target=1e-10, **arguments | changes)
+        return krylov.solve(target=1e-10, **arguments | changes)
 
     return solve
 
@@ -47,8 +49,25 @@ def test_an_exception_in_a_callback_comes_out_as_it_is(solve, callback, kind):
     np.testing.assert_allclose(solution, 1 / DIAGONAL, atol=1e-10)
 
 
-def test_giving_up_has_a_reason(solve):
-    _, failure = solve(max_iterations=3)
+@pytest.mark.parametrize("size", [20, 300], ids=["one cycle", "restarted"])
+def test_flexible_gmres_takes_a_preconditioner_that_changes(solve, size):
+    diagonal, rng, norms = np.geomspace(1, 300, size), np.random.default_rng(0), []
+    solution, failure = solve(
+        rhs=np.ones(size),
+        matrix=lambda vector: diagonal * vector,
+        preconditioner=lambda vector: vector * rng.uniform(0.99, 1.01, size),
+        monitor=norms.append,
+        max_iterations=1000,
+        flexible=True,
+    )
+    assert failure is None
+    assert (len(norms) > RESTART) == (size > RESTART)
+    assert np.linalg.norm(diagonal * solution - 1) < 1.1e-10
+
+
+@pytest.mark.parametrize("flexible", [False, True])
+def test_giving_up_has_a_reason(solve, flexible):
+    _, failure = solve(max_iterations=3, flexible=flexible)
     assert failure in ("too many iterations", "PETSc says DIVERGED_MAX_IT")
 
 

@@ -40,15 +40,18 @@ def _trusted(iteration: Iteration, vector: Floats, scale: float) -> Estimate | N
     """Take GMRES's word for the residual, unless there is reason for doubt.
 
     Round-off in an ill-conditioned preconditioner would escape its estimate. That shows in the rows
-    without M, which cost nothing to compute and are otherwise met to the last digits.
+    without M, which cost nothing to compute and are otherwise met to the last digits. With a near
+    field they are a part of GMRES's residual.
     """
     if len(iteration.residuals) >= RESTART or iteration.tolerance < _TRUSTED_TOLERANCE:
         return None
     system = iteration.system
-    if system.near_field is not None:  # which is solved loosely
-        return None
     flow = system.operator.blob_flow(vector, iteration.rhs)
     local = iteration.measure(vector, flow, iteration.rhs - system.image(vector, flow))
-    if local.residual_norm > 1e-3 * iteration.tolerance * scale or local.scale < 0.5 * scale:
+    unmet = iteration.residuals[-1] if iteration.is_flexible else 0.0
+    if (
+        local.residual_norm > unmet + 1e-3 * iteration.tolerance * scale
+        or local.scale < 0.5 * scale
+    ):
         return None
     return replace(local, residual=None, residual_norm=iteration.residuals[-1], scale=scale)

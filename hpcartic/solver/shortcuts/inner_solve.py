@@ -52,6 +52,7 @@ def improve(iteration: Iteration, guess: Floats, inner: BlobMobility) -> Floats:
         target=target,
         max_iterations=min(_MOST_ITERATIONS, system.solver.settings.max_iterations),
         monitor=norms.append,
+        flexible=iteration.is_flexible,
     )
     iteration.residuals += norms[:-1]
     return guess + correction

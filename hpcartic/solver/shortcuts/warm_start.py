@@ -46,6 +46,10 @@ def guess(iteration: Iteration, history: History) -> Guess:
     if system.preconditioner is None:
         return Guess(np.zeros_like(iteration.rhs))
     if not history:
+        if iteration.is_flexible and system.unknowns.layout.fluid.coupling == "all":
+            # GMRES has much left to do, so this need be no better than one of its iterations.
+            first, target = iteration.rhs_norm, iteration.tolerance * iteration.rhs_norm
+            return Guess(iteration.preconditioner(first, target, [])(iteration.rhs))
         return Guess(system.precondition(iteration.rhs))
     disturbance, fit_error = _predict(history, iteration.tolerance, system.solver.comm)
     rhs = iteration.rhs.copy()
