@@ -21,7 +21,8 @@ def describe(doubling: Doubling, verdict: Verdict, time: TimeSettings) -> str:
     """Give the warning's text. Collective."""
     step, share = doubling.step, _share_that_would_do(doubling, verdict)
     if time.tolerance:
-        mend = f"Set time.tolerance to {_rounded_down(time.tolerance * max(share, _LEAST_SHARE) ** 2)} or less"
+        advised = time.tolerance * max(share, _LEAST_SHARE) ** 2
+        mend = f"Set time.tolerance to {_rounded_down(advised)} or less"
     else:
         advised = max(step.duration * share, _LEAST_SHARE * (time.step or 0.0))
         mend = f"Set time.step to {_rounded_down(advised)} or less"
