@@ -32,6 +32,7 @@ class Purpose(IntEnum):
     LUBRICATED_SPHERES = 10
     LUBRICATED_PAIRS = 11
     STRAINS = 12
+    CENTRAL = 13
 
 
 @dataclass(frozen=True)

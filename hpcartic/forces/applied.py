@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hpcartic.forces.stiffness import MILD
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.expressions.functions import TimeTable
 from hpcartic.model.assembly import Assembly
@@ -32,6 +33,7 @@ class _TemplateLoads:
         self._bodies = np.array([load.body for load in assembly.loads], np.int64)
         self._frames = np.array([load.frame for load in assembly.loads], np.int64)
         self._table = TimeTable([(*load.force, *load.torque) for load in assembly.loads], 6)
+        self._is_elastic = bool(assembly.springs or assembly.tethers)
         self._slip = np.concatenate(
             [np.zeros((len(s.blobs), 3)) if s.slip is None else s.slip for s in assembly.shapes]
         )
@@ -45,6 +47,11 @@ class _TemplateLoads:
             np.add.at(
                 group.bodies(terms.body_loads).swapaxes(0, 1), self._bodies, turned.swapaxes(0, 1)
             )
+            if (offers := terms.linearisation) is not None and self._is_elastic:
+                # A follower force f changes by -f x turn, which is the gradient of no energy.
+                largest = np.abs(values[self._frames >= 0, 0]).max(initial=0.0)
+                radius = configuration.layout.fluid.blob_radius
+                offers.is_circulatory |= bool(offers.gives(radius) * largest / radius > MILD)
         if self._has_slip:
             turns = group.bodies(configuration.rotations)[:, group.assembly.blob_bodies]
             group.blobs(terms.slip)[...] += np.einsum("cbij,bj->cbi", turns, self._slip)

@@ -6,19 +6,24 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
-from hpcartic.arrays import Floats, Indices, sum_rows
+from hpcartic.arrays import Floats, Indices
 from hpcartic.base.messages import located, warn
 from hpcartic.errors import InputError
-from hpcartic.forces.central import central_forces, energy_in, refuse_jumps
+from hpcartic.forces.central import Formula, central_forces, energy_in, refuse_jumps
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.pair_checks import find_population
+from hpcartic.forces.stiffness import Central
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.rows import PairRows
 from hpcartic.keys.values import Name, NonNegative, Positive
 from hpcartic.model.configuration import Configuration, join
+from hpcartic.model.contacts import Contacts, Paths
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.moments import moments
+from hpcartic.model.neighbours import Pairs
 from hpcartic.model.population import Population
+
+_KEY = "interactions.bonds.energy"
 
 
 class Bonds(Interaction):
@@ -93,26 +98,44 @@ class Bonds(Interaction):
             )
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
+        layout, offers = configuration.layout, terms.linearisation
+        pairs = self._pairs(offers.start if offers else configuration)
+        energy, values = self._law(pairs.others // 2)
+        variables: dict[str, Floats | float] = {"t": configuration.time, **values}
+        if offers is not None:  # the scheme then applies all of it
+            law, count = Formula(energy, variables), layout.body_count
+            with layout.comm.together():
+                law.require_values(_KEY, pairs.distances)
+            points = offers.start.poses[:, :3], configuration.poses[:, :3], np.zeros((count, 3))
+            paths = Paths(configuration, np.arange(count), np.zeros(count), *points)
+            offers.central.append(lambda _: Central(Contacts(paths, pairs), law, layout.body_ids))
+            return
+        with layout.comm.together():
+            forces = central_forces(_KEY, energy, pairs.separations, variables)
+        terms.body_loads[:, :3] += pairs.sum(forces)
+        if terms.virials is not None:
+            terms.virials[...] += pairs.sum(moments(forces, pairs.separations))
+
+    def _pairs(self, configuration: Configuration) -> Pairs:
+        """List this rank's ends of bonds. Their `others` count the ends of all. Collective."""
         layout = configuration.layout
         ends = self._ends([group.population for group in layout.groups])
         places = np.searchsorted(layout.body_ids, ends)
         own = np.flatnonzero(np.append(layout.body_ids, -1)[places] == ends)
         bodies = places[own]
+
         # No search is needed, and none would do: a bond may stretch to any length.
+        def at_ends(per_body: Floats) -> Floats:
+            rows = np.zeros((len(ends), *per_body.shape[1:]))
+            rows[own] = per_body[bodies]
+            return layout.comm.sum(rows)
+
         poses = configuration.poses, join([group.placement["poses"] for group in layout.groups])
-        points = np.zeros((2, len(ends), 3))
-        points[:, own] = [each[bodies, :3] for each in poses]
-        points = layout.comm.sum(points)
-        spans, placed = points[:, own] - points[:, own ^ 1]
+        points = at_ends(np.stack([each[:, :3] for each in poses], axis=1))
+        spans, placed = (points[own] - points[own ^ 1]).swapaxes(0, 1)
         # Positions are never wrapped, so the placement's whole periods still hold.
         separations = spans - (placed - layout.domain.lattice.nearest_images(placed))
-        energy, values = self._law(own // 2)
-        with layout.comm.together():
-            key = "interactions.bonds.energy"
-            forces = central_forces(key, energy, separations, {"t": configuration.time, **values})
-        terms.body_loads[:, :3] += sum_rows(forces, bodies, layout.body_count)
-        if terms.virials is not None:
-            terms.virials[...] += sum_rows(moments(forces, separations), bodies, layout.body_count)
+        return Pairs(bodies, own ^ 1, separations, at_ends, layout.body_count)
 
     def _ends(self, populations: Sequence[Population]) -> Indices:
         """Give the bodies' numbers in the whole problem, the two of each bond in turn."""

@@ -18,6 +18,7 @@ from hpcartic.arrays import Floats, Indices
 from hpcartic.base.messages import located
 from hpcartic.errors import InputError
 from hpcartic.forces.dipole_errors import between, cutoff_error, induction_error
+from hpcartic.forces.dipole_stiffness import Magnets, offer_alignment, offer_pairs
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.pair_checks import find_population, require_room_for_pairs
 from hpcartic.forces.terms import Terms
@@ -103,8 +104,13 @@ class Dipoles(Interaction):
         require_room_for_pairs(points, self.cutoff, fluid.domain.lattice, ranks)
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
-        bodies, dipoles, susceptibilities, field = self._magnets(configuration)
+        bodies, dipoles, susceptibilities, field = magnets = self._magnets(configuration)
         terms.body_loads[bodies, 3:] += cross(dipoles, field)
+        if (offers := terms.linearisation) is not None:
+            # With noise B is that of the start, so that no row comes or goes within the step.
+            known = self._field((offers.start if offers.is_thermal else configuration).time)
+            for number, group in enumerate(configuration.layout.groups):
+                offer_alignment(configuration, offers, number, self._table(group.population), known)
         if not self.cutoff:
             return
         pairs, forces, fields = self._pairs(configuration, bodies, dipoles)
@@ -113,6 +119,8 @@ class Dipoles(Interaction):
         induced = np.einsum("bij,bj->bi", susceptibilities, local)
         terms.body_loads[bodies, 3:] += cross(dipoles, local) + cross(induced, field)
         terms.body_loads[bodies, :3] += pairs.sum(forces)
+        if offers is not None:
+            offer_pairs(offers, magnets, pairs, self.strength)
         if terms.virials is not None:
             terms.virials[bodies] += pairs.sum(moments(forces, pairs.separations))
 
@@ -138,16 +146,18 @@ class Dipoles(Interaction):
             )
         return doubts
 
-    def _magnets(self, configuration: Configuration) -> tuple[Indices, Floats, Floats, Floats]:
-        """Give this rank's magnetic bodies, and in the laboratory's frame their m and X, and B."""
+    def _magnets(self, configuration: Configuration) -> Magnets:
         layout = configuration.layout
         table = layout.repeat([self._table(group.population) for group in layout.groups])
         bodies = np.flatnonzero(table.any(axis=1))
         turns = configuration.rotations[bodies]
         susceptibilities = turns * table[bodies, None, 3:] @ turns.swapaxes(1, 2)
-        field = np.array([value_at(entry, configuration.time) for entry in self.field])
+        field = self._field(configuration.time)
         dipoles = np.einsum("bij,bj->bi", turns, table[bodies, :3]) + susceptibilities @ field
-        return bodies, dipoles, susceptibilities, field
+        return Magnets(bodies, dipoles, susceptibilities, field)
+
+    def _field(self, time: float) -> Floats:
+        return np.array([value_at(entry, time) for entry in self.field])
 
     def _pairs(
         self, configuration: Configuration, bodies: Indices, dipoles: Floats

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.base.random import Purpose
-from hpcartic.forces.stiffness import Strains
+from hpcartic.forces.stiffness import Linearisation, Strains
 from hpcartic.forces.terms import Terms
 from hpcartic.model import rotations
 from hpcartic.model.configuration import Configuration, Group
@@ -25,7 +25,7 @@ def elastic_joints(configuration: Configuration, terms: Terms) -> None:
         moments = springs.stiffness * strains(springs, turns, configuration.time)
         _add_pairs(group, springs, -_torques(turns, moments), terms.body_loads)
         if (offers := terms.linearisation) is not None:
-            offers.strains.append(_stiffness(number, springs, turns, offers.thermal_start))
+            offers.strains.append(_stiffness(number, springs, turns, offers))
 
 
 def strains(springs: Springs, turns: JointTurns, time: float) -> Floats:
@@ -33,9 +33,7 @@ def strains(springs: Springs, turns: JointTurns, time: float) -> Floats:
     return turns.principal + turns.whole - springs.rest.values(time)
 
 
-def _stiffness(
-    number: int, springs: Springs, turns: JointTurns, start: Configuration | None
-) -> Strains:
+def _stiffness(number: int, springs: Springs, turns: JointTurns, offers: Linearisation) -> Strains:
     """Give a row for each component of phi that has a stiffness."""
     axes = np.stack([_torques(turns, moment) for moment in np.eye(3)], axis=2)
     ends = springs.ends.T
@@ -44,8 +42,8 @@ def _stiffness(
     bodies = np.where(ends >= 0, ends, ends.max(axis=1, keepdims=True))
     used = np.flatnonzero(stiffness := springs.stiffness.ravel())
     root, shape, gains = np.sqrt(stiffness[used]), (len(axes), len(stiffness)), None
-    if start is not None:
-        before = start.joint_turns[number]
+    if offers.is_thermal:
+        before = offers.start.joint_turns[number]
         turned = turns.principal + turns.whole - before.principal - before.whole
         gains = root * turned.reshape(shape)[:, used]
     roots = root[:, None, None] * jacobian.reshape(*shape, 2, 6)[:, used]

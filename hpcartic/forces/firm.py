@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hpcartic.forces.interaction import Interaction
-from hpcartic.forces.repulsion import CUTOFF_RANGES
+from hpcartic.forces.repulsion import CUTOFF_RANGES, offer_repulsion
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.values import Flag, Positive
 from hpcartic.model.configuration import Configuration
@@ -37,7 +37,10 @@ class FirmRepulsion(Interaction):
             for surface in configuration.layout.domain.repelling:
                 pushes = surface.repulsion(points, lambda z: np.exp(-(z - core).clip(0) / length))
                 terms.blob_forces[...] += (self.strength / length) * pushes
+        cores = np.full(len(points), core)
+        offer_repulsion(configuration, terms, self.strength, length, cores)
         if self.between_blobs:
+            offer_repulsion(configuration, terms, self.strength, length, cores, "body")
             search = near_blobs(configuration, 2 * core + CUTOFF_RANGES * length).search
             terms.blob_forces[...] += search.steric_forces(self.strength, length, 2 * core)
             if terms.virials is not None:

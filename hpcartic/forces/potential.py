@@ -1,26 +1,30 @@
 """Any potential between pairs, as an expression in their distance."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from hpcartic.arrays import Floats, sum_rows
+from hpcartic.arrays import Floats, Indices, sum_rows
 from hpcartic.base.messages import located
 from hpcartic.errors import InputError
-from hpcartic.forces.central import central_forces, energy_in, refuse_jumps
+from hpcartic.forces.central import Formula, central_forces, energy_in, refuse_jumps
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.pair_checks import find_population, require_room_for_pairs
+from hpcartic.forces.stiffness import Central
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.expressions.expression import parse
 from hpcartic.keys.values import Name, Positive
 from hpcartic.model.configuration import Configuration, Layout
+from hpcartic.model.contacts import Contacts, Paths
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.moments import moments
-from hpcartic.model.neighbours import Exclusion, near
+from hpcartic.model.neighbours import Exclusion, Pairs, near
 from hpcartic.model.population import Population
 
+_KEY = "interactions.potential.energy"
 _MOST_CONTACTS = 16  # sums of radii, for which an energy is searched for jumps
 
 
@@ -75,28 +79,54 @@ class PairPotential(Interaction):
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
         layout = configuration.layout
-        if self.between == "blobs":
-            points, bodies = configuration.blob_positions, layout.blobs.bodies
-            totals = terms.blob_forces
-        else:
-            points, bodies = configuration.poses[:, :3], np.arange(layout.body_count)
-            totals = terms.body_loads[:, :3]
-        sides = self._sides(layout)[bodies]
-        chosen = np.flatnonzero(sides >= 0)
-        pairs = near(layout, points[chosen], bodies[chosen], self.cutoff, self.exclude).pairs()
-        if len(set(self.populations or ())) == 2:
-            pairs = pairs[sides[chosen][pairs.own] != pairs.at_others(sides[chosen])]
-        variables: dict[str, Floats | float] = {"t": configuration.time}
-        if self.between == "blobs":
-            radii = layout.blobs.radii[chosen]
-            variables["d"] = radii[pairs.own] + pairs.at_others(radii)
+        if (offers := terms.linearisation) is not None:  # the scheme then applies all of it
+            offers.central.append(partial(self._listing, offers.start, configuration))
+            return
+        chosen, bodies, points = self._points(configuration)
+        pairs = near(layout, points, bodies, self.cutoff, self.exclude).pairs()
+        pairs, variables = self._acting(configuration, chosen, bodies, pairs)
         with layout.comm.together():
-            key = "interactions.potential.energy"
-            forces = central_forces(key, self.energy, pairs.separations, variables)
+            forces = central_forces(_KEY, self.energy, pairs.separations, variables)
+        totals = terms.blob_forces if self.between == "blobs" else terms.body_loads[:, :3]
         totals[chosen] += pairs.sum(forces)
         if terms.virials is not None:
             virials = moments(forces, pairs.separations)
-            terms.virials[...] += sum_rows(virials, bodies[chosen][pairs.own], layout.body_count)
+            terms.virials[...] += sum_rows(virials, bodies[pairs.own], layout.body_count)
+
+    def _listing(self, start: Configuration, end: Configuration, margin: float) -> Central:
+        layout, (chosen, bodies, points) = end.layout, self._points(end)
+        arms = points - end.poses[bodies, :3]
+        paths = Paths(end, bodies, np.zeros(len(bodies)), self._points(start)[2], points, arms)
+        pairs = paths.pairs(self.cutoff + margin, self.exclude, None)
+        pairs, variables = self._acting(end, chosen, bodies, pairs)
+        law = Formula(self.energy, variables, self.cutoff)
+        with layout.comm.together():
+            law.require_values(_KEY, pairs.distances)
+        ids = layout.blobs.ids if self.between == "blobs" else layout.body_ids
+        return Central(Contacts(paths, pairs), law, ids[chosen])
+
+    def _points(self, configuration: Configuration) -> tuple[Indices, Indices, Floats]:
+        """Give the blobs or bodies that feel it, their bodies, and their positions."""
+        layout = configuration.layout
+        if self.between == "blobs":
+            points, bodies = configuration.blob_positions, layout.blobs.bodies
+        else:
+            points, bodies = configuration.poses[:, :3], np.arange(layout.body_count)
+        chosen = np.flatnonzero(self._sides(layout)[bodies] >= 0)
+        return chosen, bodies[chosen], points[chosen]
+
+    def _acting(
+        self, configuration: Configuration, chosen: Indices, bodies: Indices, pairs: Pairs
+    ) -> tuple[Pairs, dict[str, Floats | float]]:
+        """Give the pairs of those between which it acts, and its variables there. Collective."""
+        if len(set(self.populations or ())) == 2:
+            sides = self._sides(configuration.layout)[bodies]
+            pairs = pairs[sides[pairs.own] != pairs.at_others(sides)]
+        variables: dict[str, Floats | float] = {"t": configuration.time}
+        if self.between == "blobs":
+            radii = configuration.layout.blobs.radii[chosen]
+            variables["d"] = radii[pairs.own] + pairs.at_others(radii)
+        return pairs, variables
 
     def _contacts(self, populations: Sequence[Population], fluid: Fluid) -> Floats:
         """Give the values that `d` takes, or a spread of them if they are many."""

@@ -1,13 +1,18 @@
 """The forces that keep bodies off each other and off the wall."""
 
+import math
+
 import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.errors import InputError
 from hpcartic.forces.interaction import Interaction
+from hpcartic.forces.laws import Exponential
+from hpcartic.forces.stiffness import MILD, Central
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.values import Flag, Number, Positive
 from hpcartic.model.configuration import Configuration, Layout
+from hpcartic.model.contacts import Contacts, Paths
 from hpcartic.model.fluid import Fluid
 from hpcartic.model.neighbours import Exclusion, near_blobs, near_bodies
 
@@ -53,11 +58,6 @@ class SurfaceRepulsion(Repulsion):
 
     blob_radius: Positive | None = None
 
-    @property
-    def exclusion(self) -> Exclusion | None:
-        """The blobs that it spares; None if it acts at the solid surfaces."""
-        return None
-
     def radii(self, layout: Layout) -> Floats:
         """Give the distance from each blob's centre at which it starts to decay."""
         if self.blob_radius is None:
@@ -78,6 +78,7 @@ class BlobRepulsion(SurfaceRepulsion):
 
     @property
     def exclusion(self) -> Exclusion:
+        """The blobs that it spares."""
         return "body" if self.linked else "linked"
 
     def check(self, fluid: Fluid) -> None:
@@ -94,8 +95,11 @@ class BlobRepulsion(SurfaceRepulsion):
             if terms.virials is not None:
                 virials = search.steric_virials(self.strength, self.range, contact)
                 terms.virials[...] += configuration.layout.sum_over_bodies(virials)
-        if terms.linearisation is not None:
-            terms.linearisation.repulsions.append(self)
+            if terms.linearisation is not None:
+                sizes = self.radii(layout)
+                offer_repulsion(
+                    configuration, terms, self.strength, self.range, sizes, self.exclusion
+                )
 
 
 class WallRepulsion(SurfaceRepulsion):
@@ -108,8 +112,7 @@ class WallRepulsion(SurfaceRepulsion):
         points, radii = configuration.blob_positions, self.radii(configuration.layout)
         for surface in configuration.layout.domain.repelling:
             terms.blob_forces[...] += surface.repulsion(points, lambda z: self.force(z - radii))
-        if terms.linearisation is not None:
-            terms.linearisation.repulsions.append(self)
+        offer_repulsion(configuration, terms, self.strength, self.range, radii)
 
 
 class BodyRepulsion(Repulsion):
@@ -126,3 +129,43 @@ class BodyRepulsion(Repulsion):
             terms.body_loads[:, :3] += search.yukawa_forces(self.strength, self.range)
             if terms.virials is not None:
                 terms.virials[...] += search.yukawa_virials(self.strength, self.range)
+
+
+def offer_repulsion(
+    end: Configuration,
+    terms: Terms,
+    strength: float,
+    length: float,
+    radii: Floats,
+    exclusion: Exclusion | None = None,
+) -> None:
+    """Offer an `Exponential` that the terms hold, if a step wants it and it can be stiff.
+
+    Args:
+        exclusion: The blobs that it spares; None if it acts at the solid surfaces.
+    """
+    if (offers := terms.linearisation) is None:
+        return
+    layout = end.layout
+    stiffest = 2 * offers.gives(layout.least_radius) * strength / length**2
+
+    def listing(margin: float) -> Central:
+        within = length * math.log(stiffest / MILD) + margin
+        paths = Paths.of_blobs(offers.start, end, radii)
+        if exclusion is not None:
+            contacts = Contacts(paths, paths.pairs(within, exclusion, radii))
+            distances, directions = contacts.last, contacts.normals
+        else:
+            gaps = -np.inf if layout.fluid.in_plane else within
+            near = {surface: paths.near(surface, gaps) for surface in layout.domain.repelling}
+            contacts = Contacts(paths, None, list(near.values()))
+            # With a period in z, a blob that is predicted past the plane is pushed onwards there.
+            ends = [(surface, paths.ends[balls]) for surface, (balls, *_) in near.items()]
+            distances = np.concatenate([surface.distances(points) for surface, points in ends])
+            directions = np.concatenate([surface.normals(points) for surface, points in ends])
+        law = Exponential(strength, length, contacts.touching)
+        applied = law.tangent(distances)[0][:, None] * directions
+        return Central(contacts, law, layout.blobs.ids, applied, is_binding=False)
+
+    if stiffest > MILD:
+        offers.central.append(listing)

@@ -2,32 +2,26 @@
 
 Any force may add to `Terms.linearisation`, where that is given, after it has added its loads. All
 ranks add the same offers, perhaps empty. A rough stiffness costs stability, but not order.
+
+| the energy is                       | offer      |
+| a sum of squares within an assembly | `Strains`  |
+| a function of distances             | `Central`  |
+| anything else, of bodies or pairs   | `Hessians` |
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+
+import numpy as np
 
 from hpcartic.arrays import Floats, Indices
 from hpcartic.base.random import Purpose
-from hpcartic.model.configuration import Configuration, Layout
-from hpcartic.model.neighbours import Exclusion
+from hpcartic.forces.laws import Potential
+from hpcartic.model.configuration import Configuration
+from hpcartic.model.contacts import Contacts
 
-
-class ContactLaw(Protocol):
-    """The repulsion (strength / range) exp(-max(gap, 0) / range) from the surfaces of blobs."""
-
-    strength: float
-    range: float
-
-    @property
-    def exclusion(self) -> Exclusion | None:
-        """The blobs that it spares; None if it acts at the solid surfaces."""
-
-    def radii(self, layout: Layout) -> Floats:
-        """Give the distance from each blob's centre at which its gaps begin."""
-
-    def force(self, gaps: Floats) -> Floats:
-        """Evaluate it."""
+# A force that would undo less than this share of a displacement within a step may stay explicit.
+MILD = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +41,62 @@ class Strains:
 
 
 @dataclass(frozen=True, eq=False)
+class Central:
+    """A central force at the contacts where it may be stiff.
+
+    Attributes:
+        contacts: Either pairs, or balls at surfaces.
+        ids: The global number of each of their balls.
+        applied: (contacts, 3), the forces that are in the terms already.
+        is_binding: Whether it may join many bodies into one stiff network.
+    """
+
+    contacts: Contacts
+    law: Potential
+    ids: Indices
+    applied: Floats | float = 0.0
+    is_binding: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Hessians:
+    """Second derivatives of the energy by shifts and turns, of which the positive part is taken.
+
+    Attributes:
+        bodies: (entries,). A pair has an entry for each of its bodies, as in `Pairs`.
+        matrices: (entries, 6, 6); or (entries, 12, 12), by the own body and then its partner.
+        at_partners: For pairs, as `Partners.velocities`.
+    """
+
+    bodies: Indices
+    matrices: Floats
+    at_partners: Callable[[Floats], Floats] | None = None
+
+
+@dataclass(eq=False)
 class Linearisation:
     """What the forces offer at one configuration.
 
     Attributes:
-        thermal_start: With noise, the step's start x_0, from which noise alone has led here.
+        start: The step's start, x_0.
+        reach: The time h over which the stiffness acts.
+        is_thermal: Whether noise has led from the start to here, rather than a prediction.
         pulls: (bodies, 3, 3), the sum of r f^T over forces f at arms r, in each body's frame.
+        central: Each lists its contacts from the start to here, with all that may end nearer by a
+            margin. Collective.
+        is_circulatory: Whether a stiff force has no energy, so that no offer can stand for it.
+            Without noise the step is then taken again, with its end as the prediction.
     """
 
-    thermal_start: Configuration | None
+    start: Configuration
+    reach: float
+    is_thermal: bool
     pulls: Floats
     strains: list[Strains] = field(default_factory=list)
-    repulsions: list[ContactLaw] = field(default_factory=list)
+    central: list[Callable[[float], Central]] = field(default_factory=list)
+    hessians: list[Hessians] = field(default_factory=list)
+    is_circulatory: bool = False
+
+    def gives(self, radii: Floats | float) -> Floats | float:
+        """Give how far a unit force moves lone spheres within the reach."""
+        return self.reach / (6 * np.pi * self.start.layout.fluid.viscosity * radii)

@@ -57,7 +57,7 @@ def stretched_tethers(configuration: Configuration, terms: Terms) -> None:
             np.add.at(sums, group.tethers.ends, loads.transpose(1, 2, 0, 3))
             group.bodies(terms.body_loads)[...] += sums[:-2].swapaxes(0, 1)
             if (offers := terms.linearisation) is not None:
-                before = measure(group, offers.thermal_start) if offers.thermal_start else None
+                before = measure(group, offers.start) if offers.is_thermal else None
                 offers.strains.append(_stiffness(number, group, stretch, before))
                 turns, total = group.bodies(configuration.rotations), group.bodies(offers.pulls)
                 add_pulls(group.tethers.ends, group.tethers.arms, stretch.pulls, turns, total)

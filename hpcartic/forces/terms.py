@@ -45,10 +45,12 @@ class Partners:
     Attributes:
         jacobian: (entries, rows, 6), its part of J.
         velocities: Takes this rank's (bodies, 6) to the partners' (entries, 6). Collective.
+        is_strong: Whether the preconditioner should hold the coupling, as it does if it is viscous.
     """
 
     jacobian: Floats
     velocities: Callable[[Floats], Floats]
+    is_strong: bool = False
 
 
 class Jacobian(Protocol):

@@ -1,6 +1,7 @@
 """The one search for nearby points: on this rank or another, and among their periodic images."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -13,7 +14,6 @@ from hpcartic.errors import InputError, StepTooLong
 from hpcartic.model.configuration import Configuration, Layout
 from hpcartic.model.lattice import Lattice
 from hpcartic.parallel.communicator import Communicator
-from hpcartic.parallel.halo import Halo
 
 # What is no neighbour: the rest of a point's own body; that and the bodies that are linked to it;
 # or all of its assembly. Their periodic images are neighbours in any case.
@@ -32,7 +32,7 @@ class Pairs:
     Both entries can then go through the same arithmetic, and no force has to be sent.
 
     Attributes:
-        own: (pairs,), ascending indices of this rank's points.
+        own: (pairs,), indices of this rank's points.
         others: (pairs,), indices of this rank's points and, after those, of its ghosts.
         separations: (pairs, 3), from the other point's image to the own point.
     """
@@ -40,7 +40,7 @@ class Pairs:
     own: Indices
     others: Indices
     separations: Floats
-    _halo: Halo
+    _extend: Callable[[NDArray[Any]], NDArray[Any]]
     _count: int
 
     def __len__(self) -> int:
@@ -48,7 +48,7 @@ class Pairs:
 
     def __getitem__(self, chosen: NDArray[Any]) -> "Pairs":
         arrays = self.own[chosen], self.others[chosen], self.separations[chosen]
-        return Pairs(*arrays, self._halo, self._count)
+        return Pairs(*arrays, self._extend, self._count)
 
     @cached_property
     def distances(self) -> Floats:
@@ -62,7 +62,7 @@ class Pairs:
 
     def at_others(self, per_point: NDArray[Any]) -> NDArray[Any]:
         """Given a row for each own point, give that of each pair's other point. Collective."""
-        return self._halo.extend(per_point).take(self.others, axis=0)
+        return self._extend(per_point).take(self.others, axis=0)
 
     def with_ghosts(self, per_point: NDArray[Any]) -> NDArray[Any]:
         """Given a row for each own point, give all the rows that `others` indexes. Collective."""
@@ -128,7 +128,7 @@ class Neighbours:
 
     def _listed(self, moves: Floats, reach: float) -> Pairs:
         indices, separations = self.search.encounters(moves, reach)
-        return Pairs(indices[:, 0], indices[:, 1], separations, self._halo, self._count)
+        return Pairs(indices[:, 0], indices[:, 1], separations, self._halo.extend, self._count)
 
 
 def near_blobs(

@@ -63,7 +63,7 @@ def to_columns(configuration: Configuration, fields: Fields) -> list[Columns]:
     for number, turns in configuration.joint_turns.items():
         columns[number]["joint_turns"] = turns.remembered()
     for key, value in fields.items():
-        if key.per in ("run", "tracer") or (key.age_axis and not value):
+        if key.per in ("run", "tracer") or value is None or (key.age_axis and not value):
             continue
         first = 0
         for group, own in zip(groups, columns, strict=True):

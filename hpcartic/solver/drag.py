@@ -35,6 +35,11 @@ class DragMatrix:
         return any(drag.is_viscous and drag.has_pairs for drag in self.drags)
 
     @property
+    def has_near_field(self) -> bool:
+        """Whether it couples bodies too strongly for their own blocks to precondition it."""
+        return self.is_lubricated or any(d.partners and d.partners.is_strong for d in self.drags)
+
+    @property
     def has_pairs(self) -> bool:
         """Whether this rank's rows of D have entries outside the bodies' own blocks."""
         return any(drag.has_pairs and len(drag.bodies) for drag in self.drags)

@@ -24,7 +24,7 @@ class PreconditionedSystem:
 
     Attributes:
         preconditioner: None if the settings ask for none.
-        near_field: What corrects it for lubrication, if there is any.
+        near_field: What corrects it for lubrication or stiff bonds, if there are any.
     """
 
     def __init__(self, solver: Solver, operator: Operator) -> None:
@@ -38,7 +38,7 @@ class PreconditionedSystem:
             return
         with solver.timers.phase("preconditioner set-up"):
             blocks = Preconditioner(operator, solver.plan(self.configuration.layout))
-            if operator.drag.is_lubricated:
+            if operator.drag.has_near_field:
                 from hpcartic.solver import near_field
 
                 self.near_field = near_field.NearField(operator, blocks)

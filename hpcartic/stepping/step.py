@@ -103,7 +103,7 @@ class Step:
         self.state, self._end_time, self.log = state, end_time, log
         self.error: float | None = None
         self.mean_velocities: Floats
-        self._remembered: dict[Field, Floats] = {}
+        self._remembered: dict[Field, Floats | None] = {}
 
     def take(self) -> State:
         """Run the integrator, and give the state that the next step, or part, starts from."""
@@ -135,12 +135,8 @@ class Step:
         """Solve for any right-hand side that changes little from one solve to the next."""
         return self.log.add(system.solve(rhs, self.log.history))
 
-    def solve_afresh(
-        self, system: System, rhs: Floats, products: int, iterations: int = 0
-    ) -> Solution:
-        """Solve for a right-hand side that is unlike any other, and took so much to make."""
-        self.log.iterations += iterations
-        self.log.products += products
+    def solve_afresh(self, system: System, rhs: Floats) -> Solution:
+        """Solve for a right-hand side that is unlike any other."""
         return self.log.add(replace(system.solve(rhs), history=()))
 
     def move(self, velocities: Floats, fraction: float = 1.0) -> Configuration:
@@ -158,7 +154,7 @@ class Step:
         """Give what the step before remembered, if there was one and it was of this scheme."""
         return self.state[key]
 
-    def remember(self, key: Field, value: Floats) -> None:
+    def remember(self, key: Field, value: Floats | None) -> None:
         """Keep an array for the next step, in one of the integrator's `fields`."""
         self._remembered[key] = value
 

@@ -30,7 +30,7 @@ def heights(count, steps, comm, **fluid):
     beads = {"model": {"type": "rigid", "shape": "bead"}, "weight": WEIGHT}
     case = {
         "fluid": {"blob_radius": 1, "viscosity": 1 / (6 * np.pi)} | fluid,
-        "time": {"step": 0.1, "scheme": "implicit"},
+        "time": {"step": 0.1, "scheme": "implicit", "estimate_error": False},
         "population": [beads | {"place": {"type": "poses", "assemblies": places}}],
     }
     simulation = Simulation(build_problem(case_from_document(case)), comm, forces=[sheet])

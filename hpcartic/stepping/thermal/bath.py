@@ -42,7 +42,6 @@ class ThermalForcing:
         flow: (triples, 3), scaled: the thermal flow and the random difference.
         thermal_flow: The first of those alone.
         loads: (bodies, 6), the geometric force.
-        products: How many mobility products they took.
     """
 
     velocities: Floats
@@ -50,15 +49,14 @@ class ThermalForcing:
     thermal_flow: Floats
     loads: Floats
     noise: Noise
-    products: int
 
     def solve(self, step: Step, middle: Configuration, terms: Terms) -> Solution:
         """Find the step's velocities, under the forces at its midpoint and these. Collective."""
-        return step.solve_afresh(*self.system(step, middle, terms), self.products)
+        return step.solve_afresh(*self.system(step, middle, terms))
 
     def system(self, step: Step, middle: Configuration, terms: Terms) -> tuple[System, Floats]:
         """Give the system and the right-hand side of that solve. Collective."""
-        drags = [self.with_noise(step, drag) for drag in terms.drags]
+        drags = [self.with_noise(step, drag) if drag.is_viscous else drag for drag in terms.drags]
         terms = replace(terms, body_loads=terms.body_loads + self.loads, drags=drags)
         system = System(step.dynamics.solver, middle, terms)
         rhs = system.rhs.copy()
@@ -112,7 +110,8 @@ class HeatBath:
             probe = fit.unlinked(white, noise, Purpose.AXIAL_DRIFT, 1.0)
             drift = diffusivity * self._random_difference(start, fit.linked(probe), white)
             loads = layout.fluid.kT * fit.geometric_force(probe)
-        return ThermalForcing(velocities, flow + drift, flow, loads, noise, products + 2)
+        step.log.products += products + 2
+        return ThermalForcing(velocities, flow + drift, flow, loads, noise)
 
     def thermal_flow(self, configuration: Configuration, noise: Noise) -> tuple[Floats, int]:
         """Give M^(1/2) W, (triples, 3), the same on any ranks, and its products. Collective."""

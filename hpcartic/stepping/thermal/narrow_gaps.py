@@ -12,6 +12,7 @@ for a small e. The drift of the lubrication is part of that, since V feels it. I
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,6 @@ from hpcartic.model.configuration import Configuration
 from hpcartic.solver.drag import DragMatrix
 from hpcartic.solver.solution import Solution
 from hpcartic.solver.system import System
-from hpcartic.stepping.dynamics import Dynamics
 from hpcartic.stepping.step import Step
 from hpcartic.stepping.thermal.bath import ThermalForcing
 
@@ -31,23 +31,40 @@ _SHARE_PER_ROOT, _LEAST_SHARE = 5.0, 1e-3
 _ROUND_OFF = 1e-12
 
 
-def solve_at_start(
-    step: Step, forcing: ThermalForcing, terms_at: Callable[[Dynamics, Configuration], Terms]
-) -> Solution:
-    """Find the step's velocities, with the forces as the scheme adds them up. Collective."""
-    solver = step.dynamics.solver
-    share = float(np.clip(_SHARE_PER_ROOT * np.sqrt(solver.settings.tolerance), _LEAST_SHARE, 1))
-    nearby = step.move(forcing.velocities, fraction=0.5 * share)
-    terms = terms_at(step.dynamics.aside(), nearby)
-    system = System(solver, nearby, terms)
-    probe = system.solve(_thermal_flow(step, forcing, system, terms))
+class Drift:
+    """That difference, for one step. All is collective.
 
-    terms = terms_at(step.dynamics, step.start)
-    system, rhs = forcing.system(step, step.start, terms)
-    # The right-hand side that has the difference as its solution, so that one solve finds the sum.
-    rhs += (_image(system, probe.vector) - _thermal_flow(step, forcing, system, terms)) / share
-    products = forcing.products + probe.report.products + 1
-    return step.solve_afresh(system, rhs, products, probe.report.iterations)
+    Args:
+        terms_at: Adds up the forces as the scheme does, and leaves no trace in them.
+    """
+
+    def __init__(
+        self, step: Step, forcing: ThermalForcing, terms_at: Callable[[Configuration], Terms]
+    ) -> None:
+        self._step, self._forcing, solver = step, forcing, step.dynamics.solver
+        share = _SHARE_PER_ROOT * np.sqrt(solver.settings.tolerance)
+        self._share = float(np.clip(share, _LEAST_SHARE, 1))
+        nearby = step.move(forcing.velocities, fraction=0.5 * self._share)
+        system = System(solver, nearby, terms := terms_at(nearby))
+        self._probe = system.solve(_thermal_flow(step, forcing, system, terms))
+        step.log.products += self._probe.report.products + 1
+        step.log.iterations += self._probe.report.iterations
+
+    def solve(self, terms: Terms, difference: Floats | None = None) -> Solution:
+        """Find the step's velocities under the terms at its start."""
+        system, rhs = self._forcing.system(self._step, self._step.start, terms)
+        rhs += self._difference(system, terms) if difference is None else difference
+        return self._step.solve_afresh(system, rhs)
+
+    def solver(self, terms: Terms) -> Callable[[Terms], Solution]:
+        """Give `solve` for these terms with further drags, which the difference does not feel."""
+        system = System(self._step.dynamics.solver, self._step.start, terms)
+        return partial(self.solve, difference=self._difference(system, terms))
+
+    def _difference(self, system: System, terms: Terms) -> Floats:
+        """Give the right-hand side that it solves, so that one solve finds the sum."""
+        thermal = _thermal_flow(self._step, self._forcing, system, terms)
+        return (_image(system, self._probe.vector) - thermal) / self._share
 
 
 def _thermal_flow(step: Step, forcing: ThermalForcing, system: System, terms: Terms) -> Floats:

@@ -19,22 +19,20 @@ class Noise:
 
     Attributes:
         step, part: As `Step.number` and `Step.part`.
-        scale: A factor on all numbers.
     """
 
     seed: int
     step: int
     part: int = 1
-    scale: float = 1.0
 
     def normal(self, purpose: Purpose, items: Indices, columns: int) -> Floats:
         """Give (items, columns) numbers. Items are global numbers, the same on any ranks."""
         parent, is_second = divmod(self.part, 2)
         own = Stream(self.seed, purpose, self.step, parent).normal(items, columns)
         if parent == 0:
-            return own if self.scale == 1 else self.scale * own
+            return own
         whole = Noise(self.seed, self.step, parent).normal(purpose, items, columns)
-        return self.scale * (whole - own if is_second else whole + own) / math.sqrt(2.0)
+        return (whole - own if is_second else whole + own) / math.sqrt(2.0)
 
     def on_blobs(self, purpose: Purpose, unknowns: Unknowns) -> Floats:
         """Give a number for each component of the blobs' loads, (triples, 3)."""
