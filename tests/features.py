@@ -12,6 +12,8 @@ from hpcartic import load_case
 SIDE = 12.0
 # Gaps of a few hundredths of a radius, to each other and to the wall, around the faces of a box.
 BEADS = np.array([[-0.3, -1.4, 0.33], [0.3, -1.3, 0.36], [-0.05, -1.0, 0.74]])
+# Loads that close the gap between the first two within a step of the three that a test takes.
+PRESSED = [[8, 1, 0, 0, 0, 0], [-8, 0, 0, 0, 0.3, 0], [0.2, -0.4, 0.1, 0, 0, 0.2]]
 LUMP = {"type": "blobs", "positions": [[0.35, 0, 0], [-0.2, 0.4, 0], [-0.2, -0.4, 0], [0, 0, 0.5]]}
 ROD = {"type": "rod", "length": 1.1, "blobs": 2}
 BENT = {"type": "blobs", "positions": [[-0.5, 0, -0.2], [0, 0, 0.4], [0.5, 0, -0.2]]}
@@ -164,17 +166,26 @@ FEATURES = {
         }
     ),
     "lubrication": switch({"interactions.lubrication": True}),
-    "max_overlap": switch({"interactions.max_overlap": 0.01}),
+    "max_overlap": switch({"interactions.max_overlap": 0, "population.close.loads": PRESSED}),
     "blob repulsion": switch({"interactions.blob": {"strength": 0.05, "range": 0.1}}),
     "wall repulsion": switch({"interactions.wall": {"strength": 0.1, "range": 0.2}}),
     "body repulsion": switch({"interactions.body": {"strength": 1, "range": 0.17}}),
     "firm repulsion": switch({"interactions.firm": {"strength": 0.2, "depth": 0.2}}),
-    "bonds": switch(
-        {"interactions.bonds": {"pairs": [[0, 4], [2, 7], [9, 10]], "stiffness": 0.4, "length": 1}}
-    ),
+    "bonds": {
+        "off": {},
+        "soft": {
+            "interactions.bonds": {
+                "pairs": [[0, 4], [2, 7], [9, 10]],
+                "stiffness": 0.4,
+                "length": 1,
+            }
+        },
+        "stiff": {"interactions.bonds": {"pairs": [[6, 8]], "stiffness": 300, "length": 0.62}},
+    },
     "dipoles": {
         "off": {},
         "permanent": magnetic(moment=[0.3, -0.2, 0.4]),
+        "stiff": magnetic(moment=[0.3, -0.2, 0.4]) | {"interactions.dipoles.field": [3, -2, 4.5]},
         "induced": magnetic(susceptibility=[0.2, 0.1, 0.15]),
     },
     "potential": {

@@ -9,11 +9,12 @@ from pydantic import model_validator
 from hpcartic.arrays import Floats, Indices
 from hpcartic.base.messages import located, warn
 from hpcartic.errors import InputError
-from hpcartic.forces.central import Formula, central_forces, energy_in, refuse_jumps
+from hpcartic.forces.central import Formula, central_forces, energy_in, formulas_of, refuse_jumps
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.pair_checks import find_population
 from hpcartic.forces.stiffness import Central
 from hpcartic.forces.terms import Terms
+from hpcartic.keys.expressions.formula import Tree
 from hpcartic.keys.rows import PairRows
 from hpcartic.keys.values import Name, NonNegative, Positive
 from hpcartic.model.configuration import Configuration, join
@@ -96,6 +97,9 @@ class Bonds(Interaction):
                 f"pairs: row {row}: there is no body {last[row]:.0f}; those of "
                 f"{self.population or 'the case'} are numbered 0 to {count - 1}"
             )
+
+    def formulas(self) -> list[Tree]:
+        return formulas_of(self.energy)
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
         layout, offers = configuration.layout, terms.linearisation

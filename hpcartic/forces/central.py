@@ -78,6 +78,11 @@ def central_forces(
     return scales[:, None] * separations
 
 
+def formulas_of(energy: str | None) -> list[formula.Tree]:
+    """Give `Interaction.formulas` for an energy."""
+    return [] if energy is None else [_derivatives(energy, ("r", "t", "d"))[0]]
+
+
 def _no_value(key: str, energy: str, distance: float, time: Floats | float) -> StepTooLong:
     return StepTooLong(
         f"{key}: {shown(energy)} has no finite value or slope at r = {distance:.6g} (t = "

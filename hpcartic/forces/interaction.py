@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from hpcartic.forces.terms import Terms
+from hpcartic.keys.expressions.formula import Tree
 from hpcartic.keys.values import Keys
 from hpcartic.model.configuration import Configuration
 from hpcartic.model.fluid import Fluid
@@ -23,6 +24,10 @@ class Interaction(Keys):
 
     def check_bodies(self, populations: Sequence[Population], fluid: Fluid, ranks: int) -> None:
         """Raise `InputError` if it makes no sense for these bodies, as they are placed."""
+
+    def formulas(self) -> list[Tree]:
+        """Give those that its keys hold as text, if they may depend on time."""
+        return []
 
     def doubts(self, configuration: Configuration) -> dict[str, str]:
         """Give warnings, by kind, that its model is poor here. The watch asks. Collective."""

@@ -10,12 +10,13 @@ from pydantic import Field, model_validator
 from hpcartic.arrays import Floats, Indices, sum_rows
 from hpcartic.base.messages import located
 from hpcartic.errors import InputError
-from hpcartic.forces.central import Formula, central_forces, energy_in, refuse_jumps
+from hpcartic.forces.central import Formula, central_forces, energy_in, formulas_of, refuse_jumps
 from hpcartic.forces.interaction import Interaction
 from hpcartic.forces.pair_checks import find_population, require_room_for_pairs
 from hpcartic.forces.stiffness import Central
 from hpcartic.forces.terms import Terms
 from hpcartic.keys.expressions.expression import parse
+from hpcartic.keys.expressions.formula import Tree
 from hpcartic.keys.values import Name, Positive
 from hpcartic.model.configuration import Configuration, Layout
 from hpcartic.model.contacts import Contacts, Paths
@@ -76,6 +77,9 @@ class PairPotential(Interaction):
                     yield found.reshape(-1, 3)
 
         require_room_for_pairs(points, self.cutoff, fluid.domain.lattice, ranks)
+
+    def formulas(self) -> list[Tree]:
+        return formulas_of(self.energy)
 
     def __call__(self, configuration: Configuration, terms: Terms) -> None:
         layout = configuration.layout

@@ -66,7 +66,7 @@ class Pairs:
 
     def with_ghosts(self, per_point: NDArray[Any]) -> NDArray[Any]:
         """Given a row for each own point, give all the rows that `others` indexes. Collective."""
-        return self._halo.extend(per_point)
+        return self._extend(per_point)
 
     def sum(self, per_pair: Floats) -> Floats:
         """Add up each own point's rows."""

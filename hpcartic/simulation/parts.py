@@ -1,6 +1,7 @@
 """The parts of a simulation that a problem asks for. The others are not even imported."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import is_dataclass
 
 from hpcartic.base.registry import Registry
 from hpcartic.forces.applied import AppliedLoads
@@ -9,10 +10,13 @@ from hpcartic.forces.elastic import elastic_joints
 from hpcartic.forces.stretching import stretched_tethers
 from hpcartic.forces.terms import Force, MobilityTerm
 from hpcartic.forces.user import UserForces
+from hpcartic.keys.expressions.expression import Expression
+from hpcartic.keys.values import Keys
 from hpcartic.parallel.communicator import Communicator
 from hpcartic.simulation.problem import Problem
 from hpcartic.solver.solver import Solver
 from hpcartic.stepping.component import Component
+from hpcartic.stepping.forcing import Forcing
 from hpcartic.stepping.integrators import INTEGRATORS, THERMAL_FORMS
 from hpcartic.stepping.push import Limit
 from hpcartic.stepping.step import Integrator
@@ -62,6 +66,32 @@ def integrator_of(problem: Problem, solver: Solver, is_lubricated: bool) -> Inte
     choices = problem.block_choices(ranks=1, for_root=True)
     bath = HeatBath(solver, choices, problem.time.seed, is_lubricated)
     return THERMAL_FORMS[problem.time.scheme](bath)
+
+
+def forcing_of(problem: Problem) -> Forcing:
+    """Collect the functions of time, if steps adapt. Arms also act by their rates."""
+    if problem.time.tolerance is None:
+        return Forcing()
+    assemblies = [population.assembly for population in problem.populations]
+    forces = list(problem.interactions.forces())
+    arms = list(_expressions([each.links for each in assemblies]))
+    others = [(each.drives, each.loads, each.springs, each.tethers) for each in assemblies]
+    found = [
+        *arms,
+        *(arm.derivative() for arm in arms),
+        *_expressions([others, problem.fluid.flow, forces]),
+    ]
+    return Forcing([*(each.tree for each in found), *(t for f in forces for t in f.formulas())])
+
+
+def _expressions(holder: object) -> Iterator[Expression]:
+    if isinstance(holder, Expression):
+        yield holder
+    elif isinstance(holder, list | tuple):
+        for each in holder:
+            yield from _expressions(each)
+    elif isinstance(holder, Keys) or is_dataclass(holder):
+        yield from _expressions(list(vars(holder).values()))
 
 
 def components_of(problem: Problem, solver: Solver) -> list[Component]:

@@ -87,11 +87,24 @@ class Simulation:
         given = [*forces, *(force for each in components for force in each.forces)]
         dynamics = Dynamics([*parts.forces_of(problem, comm, given), *lubrication], self._solver)
         limits = [*parts.overlap_limit_of(problem), *gaps]
+        precision = (problem.time.tolerance or np.inf) * problem.fluid.blob_radius
         mover = Mover(
-            problem.constraints, settings.link_tolerance, limits, timers, settings.correction
+            problem.constraints,
+            settings.link_tolerance,
+            limits,
+            timers,
+            settings.correction,
+            precision,
         )
         integrator = parts.integrator_of(problem, self._solver, bool(lubrication))
-        self.stepping = Stepping(integrator, dynamics, mover, problem.time.tolerance, components)
+        self.stepping = Stepping(
+            integrator,
+            dynamics,
+            mover,
+            problem.time.tolerance,
+            components,
+            forcing=parts.forcing_of(problem),
+        )
         self._solution: Solution | None = None
         self._begun: State | None = None  # the state after `before_step`, once that is called
 

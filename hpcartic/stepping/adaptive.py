@@ -22,12 +22,13 @@ def cross(stepping: Stepping, state: State, end_time: float, log: StepLog) -> St
     tolerance = stepping.tolerance * state.configuration.layout.fluid.blob_radius
     whole = end_time - state.configuration.time
     duration = min(state[NEXT_DURATION] or whole, whole)
+    shortest = max(_SHORTEST_PART * whole, 1e-13 * abs(end_time))
     for _ in range(_MOST_TRIES):
         now = state.configuration.time
         parts = math.ceil((end_time - now) / duration - 1e-6)
-        step = Step(
-            stepping, state, end_time if parts <= 1 else now + (end_time - now) / parts, log
-        )
+        until = end_time if parts <= 1 else now + (end_time - now) / parts
+        until = stepping.forcing.resolved_until(now, until, 100 * shortest)
+        step = Step(stepping, state, until, log)
         try:
             end = step.take()
             excess = _error(step, end, log, whole) / tolerance
@@ -38,13 +39,13 @@ def cross(stepping: Stepping, state: State, end_time: float, log: StepLog) -> St
             excess, cause = 4.0, f"{failure}{failure.advice}"
         factor = _SAFETY / math.sqrt(max(excess, 1e-6))
         duration = step.duration * min(max(factor, _LEAST_FACTOR), _GREATEST_FACTOR)
-        if excess <= 1 and parts <= 1:
+        if excess <= 1 and until == end_time:
             return end.updated({NEXT_DURATION: duration})
         if excess <= 1:
             state = end
         else:
             log.retries += 1
-        if duration < max(_SHORTEST_PART * whole, 1e-13 * abs(end_time)):
+        if duration < shortest:
             raise RunError(
                 f"the step from t = {now:.6g} fails even at {step.duration / whole:.0e} of its "
                 f"size: {cause}"

@@ -35,7 +35,7 @@ class GapLimit:
     def __init__(self, lubrication: Lubrication) -> None:
         self._catalogue, self._least_gap = lubrication.catalogue, lubrication.keys.least_gap
 
-    def push(self, start: Configuration, end: Configuration) -> Floats | None:
+    def push(self, start: Configuration, end: Configuration, widest: float) -> Floats | None:
         """As for any `Limit`.
 
         Raises:
@@ -51,7 +51,7 @@ class GapLimit:
         limits = np.minimum(first, np.clip(_KEPT_SHARE * first, least, _WATCHED * smaller))
         if not comm.any(bool(np.any(last < limits - _ROUND_OFF * smaller))):
             return None
-        margins = _MARGIN * np.maximum(limits, least)
+        margins = np.minimum(_MARGIN * np.maximum(limits, least), widest)
         return least_push(contacts, contacts.normals, last - limits - margins, margins)
 
     def _contacts(self, start: Configuration, end: Configuration) -> Contacts:

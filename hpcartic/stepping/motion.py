@@ -1,7 +1,7 @@
 """Moving the bodies so that their links stay closed and their blobs stay in the fluid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Closure:
     gap_before_correction: float = 0.0
     gap: float = 0.0
     corrections: int = 0
+    is_pushed: bool = False  # by a `Limit`
 
 
 class Mover:
@@ -40,6 +41,7 @@ class Mover:
     Args:
         link_tolerance, correction: The keys of those names.
         limits: What keeps the bodies apart.
+        precision: The error that a step may make, a length. A push is a jump, and must be less.
     """
 
     def __init__(
@@ -49,12 +51,13 @@ class Mover:
         limits: Sequence[Limit],
         timers: Timers,
         correction: str = "least-motion",
+        precision: float = np.inf,
     ) -> None:
         self._tolerance, self._limits, self._timers = link_tolerance, limits, timers
         self._closers = [
             Closer(rows, correction) if rows.assembly.links else None for rows in constraints
         ]
-        self._has_warned = False
+        self._has_warned, self._widest_margin = False, 0.25 * precision
 
     def move(
         self, start: Configuration, velocities: Floats, time: float
@@ -103,8 +106,9 @@ class Mover:
         """Push for the first limit that the move breaks, until it breaks none."""
         for _ in range(_MAX_PUSHES * len(self._limits)):
             for limit in self._limits:
-                if (push := limit.push(start, end)) is not None:
+                if (push := limit.push(start, end, self._widest_margin)) is not None:
                     end, closure = self.close(start, end.time, displace(end.poses, push))
+                    closure = replace(closure, is_pushed=True)
                     break
             else:
                 return end, closure

@@ -51,13 +51,13 @@ class OverlapLimit:
         self._plugs = [np.concatenate(each) for each in own]
         self._plug_bodies = [np.repeat(np.arange(len(e)), list(map(len, e))) for e in own]
 
-    def push(self, start: Configuration, end: Configuration) -> Floats | None:
+    def push(self, start: Configuration, end: Configuration, widest: float) -> Floats | None:
         """As for any `Limit`."""
         contacts, overlaps = self._contacts(start, end)
         allowed = np.minimum(contacts.touching - overlaps * contacts.smaller, contacts.first)
         if not end.layout.comm.any(bool(np.any(contacts.nearest() < allowed * (1 - _ROUND_OFF)))):
             return None
-        margins = _MARGIN * contacts.smaller
+        margins = np.minimum(_MARGIN * contacts.smaller, widest)
         aims, path = allowed + margins, (contacts.separations, contacts.changes)
         normals = lengths_and_directions(approach(*path, aims))[1]
         return least_push(contacts, normals, dot(normals, np.add(*path)) - aims, margins)

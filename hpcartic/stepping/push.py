@@ -28,8 +28,12 @@ class Limit(Protocol):
 
     failure: str
 
-    def push(self, start: Configuration, end: Configuration) -> Floats | None:
-        """Give the `least_push` for a move, or None if on all ranks it needs none. Collective."""
+    def push(self, start: Configuration, end: Configuration, widest: float) -> Floats | None:
+        """Give the `least_push` for a move, or None if on all ranks it needs none. Collective.
+
+        Args:
+            widest: A bound on the margin by which it aims clear of the limit.
+        """
 
 
 def least_push(contacts: Contacts, normals: Floats, clearances: Floats, margins: Floats) -> Floats:

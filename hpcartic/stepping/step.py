@@ -13,6 +13,7 @@ from hpcartic.solver.shortcuts.warm_start import History
 from hpcartic.solver.solution import Solution
 from hpcartic.solver.system import System
 from hpcartic.stepping.dynamics import Dynamics
+from hpcartic.stepping.forcing import Forcing
 from hpcartic.stepping.motion import Closure, Mover
 from hpcartic.stepping.state import PREVIOUS_DURATION, WARM_START, State
 
@@ -34,6 +35,7 @@ class Stepping:
         tolerance: As `time.tolerance`.
         components: Those that follow each part of a step.
         whole: If a step is being taken again in parts, to find its error, its length.
+        forcing: What the parts of a step that adapts must not step over.
     """
 
     integrator: "Integrator"
@@ -42,6 +44,7 @@ class Stepping:
     tolerance: float | None = None
     components: Sequence[Follower] = ()
     whole: float | None = None
+    forcing: Forcing = field(default_factory=Forcing)
 
 
 @dataclass(eq=False)

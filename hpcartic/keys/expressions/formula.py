@@ -91,7 +91,7 @@ def _power_by_base(x: Tree, y: Tree) -> Tree:
 
 
 def _sign(x: float) -> float:
-    return float((x > 0) - (x < 0))
+    return float(x > 0) - float(x < 0)
 
 
 class Operation(NamedTuple):

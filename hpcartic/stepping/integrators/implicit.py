@@ -61,8 +61,11 @@ def implicit(step: Step) -> Configuration:
             raise StepTooLong(
                 f"a body turns {turn:.2g} rad away from its course. Shorten time.step"
             )
-        step.error = max(error, step.error or 0.0)
         end = step.move((carried + reach * solution.velocities) / duration)
+        if step.log.closure.is_pushed:  # what a limit has taken back is no error
+            deviations = np.abs(displacements(predicted.poses, end.poses))
+            error = float(layout.comm.max((deviations * layout.scales).max(initial=0)))
+        step.error = max(error, step.error or 0.0)
         return end, tension(solution, offers.pulls), offers.is_circulatory
 
     end, taut, is_circulatory = correct(step.move(last), step.recall(TENSION))
