@@ -37,17 +37,16 @@ def _image(name: str, ranges: list[Interval]) -> Interval:
         return _ANYTHING
     if name in ("%", "fmod") and len({a // b for a, b in product(*ranges)}) > 1:
         return -max(-least, most), max(-least, most)
+    if name == "tan" and math.floor(low / math.pi + 0.5) != math.floor(high / math.pi + 0.5):
+        return _ANYTHING
+    if name == "/" and least <= 0 <= most:
+        return _ANYTHING
+    if name == "arctan2" and low <= 0 <= high and least <= 0:
+        return -math.pi, math.pi
+    extremes = []
     if name in _PEAKS:  # it is +1 or -1 at each whole number of half turns from a peak
         first, last = ((end - _PEAKS[name]) / math.pi for end in (low, high))
         extremes = [(-1.0) ** k for k in range(math.ceil(first), math.floor(last) + 1)[:2]]
-    elif name == "tan" and math.floor(low / math.pi + 0.5) != math.floor(high / math.pi + 0.5):
-        return _ANYTHING
-    elif name == "/" and least <= 0 <= most:
-        return _ANYTHING
-    elif name == "arctan2" and low <= 0 <= high and least <= 0:
-        return -math.pi, math.pi
-    else:
-        extremes = []
     # What is left is monotonic in each operand, on either side of 0.
     corners = [(a, 0.0, b) if a < 0 < b else (a, b) for a, b in ranges]
     values = extremes + [OPERATIONS[name].evaluate(*each) for each in product(*corners)]
