@@ -231,7 +231,6 @@ NEVER_DENSE = [
     *among("geometry", "strip", "layer", "box"),
     *among("engine", "direct", "fmm"),
     *among("lubrication"),
-    *among("uncoupled"),
 ]
 _APART = {*map(frozenset, REFUSALS), *(frozenset([("solver", "dense"), v]) for v in NEVER_DENSE)}
 

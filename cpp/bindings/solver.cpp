@@ -8,6 +8,7 @@
 
 #include "bindings/arrays.hpp"
 #include "solver/blocks.hpp"
+#include "solver/envelope.hpp"
 #include "solver/links.hpp"
 #include "solver/packed.hpp"
 
@@ -60,6 +61,18 @@ Result<T> factor_blocks(Positions positions, Input<std::int64_t, -1> slot_array,
   without_gil(
       [&] { solver::factor_blocks(routines, blocks, slots, spin_slip.data(), factors.data()); });
   return factors;
+}
+
+bool colour_blocks(Positions positions, Input<std::int64_t, -1> slot_array,
+                   Input<double, -1> spin_slip, bool wall, Radii radii,
+                   Output<double, -1, -1> vectors) {
+  const auto blocks = blob_blocks(positions, wall, radii);
+  const auto slots = checked_slots(slot_array, spin_slip, blocks);
+  require_shape(vectors, "vectors", {blocks.count, 3 * std::ssize(slots)});
+  const solver::Lapack routines(scipy_routine);
+  return without_gil([&] {
+    return solver::colour_blocks(routines, blocks, slots, spin_slip.data(), vectors.data());
+  });
 }
 
 enum class Action { kSolve, kMultiply, kMultiplyByFactor };
@@ -144,6 +157,51 @@ LinkResults factor_links_of_beads(Jacobian jacobian, RowBodies row_bodies,
   return factor_with(systems, jacobian, row_bodies, compliance, shifts, floors);
 }
 
+void make_envelope(solver::Envelope* self, RowBodies row_bodies) {
+  require(rows(row_bodies) > 0 && all_below(row_bodies, 1 << 30), "there must be rows, of bodies");
+  new (self) solver::Envelope(row_bodies.data(), rows(row_bodies));
+}
+
+std::int64_t bundles(std::int64_t copies) {
+  return (copies + solver::kBundle - 1) / solver::kBundle;
+}
+
+std::optional<Result<double>> factor_envelope(const solver::Envelope& envelope, Jacobian jacobian,
+                                              RowBodies row_bodies,
+                                              Input<double, -1, -1, 6, 6> mobility,
+                                              Input<double, -1, -1> compliance,
+                                              Input<double, -1> floors) {
+  const std::int64_t count = rows(jacobian), size = envelope.rows(), bodies = extent(mobility, 1);
+  require_shape(jacobian, "jacobian", {count, size, 2, 6});
+  require_shape(row_bodies, "row_bodies", {size, 2});
+  require_shape(mobility, "mobility", {count, bodies, 6, 6});
+  require_shape(compliance, "compliance", {count, size});
+  require_shape(floors, "floors", {count});
+  require(all_below(row_bodies, bodies), "a row names a body out of range");
+  const solver::LinkSystems systems{jacobian.data(), row_bodies.data(),
+                                    mobility.data(), compliance.data(),
+                                    nullptr,         floors.data(),
+                                    count,           size,
+                                    bodies,          6};
+  auto factors = uninitialised<double>({bundles(count), envelope.bundle_size()});
+  const bool is_regular = without_gil(
+      [&] { return HPCARTIC_DISPATCH(factor_envelope)(envelope, systems, factors.data()); });
+  return is_regular ? std::optional(factors) : std::nullopt;
+}
+
+Result<double> solve_envelope(const solver::Envelope& envelope, Input<double, -1, -1> factors,
+                              Input<double, -1, -1> vectors) {
+  const std::int64_t count = rows(vectors);
+  require_shape(vectors, "vectors", {count, envelope.rows()});
+  require_shape(factors, "factors", {bundles(count), envelope.bundle_size()});
+  auto result = uninitialised<double>({count, envelope.rows()});
+  without_gil([&] {
+    std::copy_n(vectors.data(), vectors.size(), result.data());
+    HPCARTIC_DISPATCH(solve_envelope)(envelope, factors.data(), count, result.data());
+  });
+  return result;
+}
+
 }  // namespace
 
 // A capsule is named by its C signature. From 1.18, SciPy can be built with 64-bit integers in it.
@@ -197,6 +255,16 @@ void bind_solver(nb::module_ m) {
         "factors"_a.noconvert(), "vectors"_a);
   m.def("multiply_blocks", &multiply_blocks, "positions"_a, "loads"_a, "wall"_a,
         "radii"_a = nb::none());
+  m.def("colour_blocks", &colour_blocks, "positions"_a, "slots"_a, "spin_slip"_a, "wall"_a,
+        "radii"_a.none(), "vectors"_a.noconvert());
+  nb::class_<solver::Envelope>(m, "Envelope")
+      .def("__init__", &make_envelope, "row_bodies"_a)
+      .def_prop_ro(
+          "entries",
+          [](const solver::Envelope& self) { return self.bundle_size() / solver::kBundle; })
+      .def("factor", &factor_envelope, "jacobian"_a, "row_bodies"_a, "mobility"_a, "compliance"_a,
+           "floors"_a)
+      .def("solve", &solve_envelope, "factors"_a, "vectors"_a);
   m.def("factor_links", &factor_links, "jacobian"_a, "row_bodies"_a, "mobility"_a, "compliance"_a,
         "shifts"_a, "floors"_a);
   m.def("factor_links_of_beads", &factor_links_of_beads, "jacobian"_a, "row_bodies"_a,

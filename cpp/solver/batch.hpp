@@ -16,7 +16,7 @@ namespace hpcartic::solver {
 template <class T, class Work>
 void for_each_item(std::int64_t count, double operations_each, std::int64_t scratch_size,
                    Work work) {
-  const bool worthwhile = static_cast<double>(count) * operations_each > 1e5;
+  const bool worthwhile = static_cast<double>(count) * operations_each > 1e5 && !omp_in_parallel();
   const int threads =
       worthwhile ? static_cast<int>(std::min<std::int64_t>(count, omp_get_max_threads())) : 1;
   // A whole number of cache lines each, so that threads share none and no vector straddles two.
@@ -24,6 +24,10 @@ void for_each_item(std::int64_t count, double operations_each, std::int64_t scra
   const std::unique_ptr<T[]> memory(new T[static_cast<std::size_t>(threads * stride + 16)]);
   T* const scratch =
       memory.get() + -reinterpret_cast<std::uintptr_t>(memory.get()) % 64 / sizeof(T);
+  if (threads <= 1) {
+    for (std::int64_t item = 0; item < count; ++item) work(item, scratch);
+    return;
+  }
   FirstError error;
 #pragma omp parallel for num_threads(threads) schedule(guided)
   for (std::int64_t item = 0; item < count; ++item) {

@@ -1,6 +1,7 @@
 #include "solver/blocks.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <numbers>
 #include <numeric>
@@ -73,6 +74,36 @@ bool factor_square(const Lapack& lapack, T* matrix, std::int64_t size, double le
   pack(matrix, size, factor);
   return HPCARTIC_DISPATCH(factor_packed<T>)(factor, size, least_pivot);
 }
+
+struct BlockFactoring {
+  const Lapack& lapack;
+  const BlobBlocks& blocks;
+  std::span<const std::int64_t> slots;
+  const double* spin_slip;
+  bool torques = std::ssize(slots) > blocks.blobs;
+  std::int64_t size = 3 * std::ssize(slots), full_size = (torques ? 6 : 3) * blocks.blobs;
+  double largest = blocks.radii ? *std::max_element(blocks.radii, blocks.radii + blocks.blobs) : 1;
+
+  double operations() const { return (size / 3.0 + 10) * size * size; }
+  std::int64_t scratch_size() const { return full_size * full_size; }
+
+  // Factors one block, and tells whether that took no shift. Blobs that coincide make a block
+  // singular. A shift then costs iterations, not accuracy.
+  template <class T>
+  bool operator()(std::int64_t item, T* matrix, T* factor) const {
+    for (const double shift : {0.0, 10 * kLeastPivot, 1e3 * kLeastPivot}) {
+      fill_block(blocks, item, torques, matrix, full_size);
+      if (size < full_size) keep_slots(matrix, full_size, slots);
+      for (std::int64_t i = 0; i < size; ++i) {
+        // A blob's diagonal goes as 1 / radius.
+        const double radius = blocks.radii ? blocks.radii[slots[i / 3] / 2] : 1;
+        matrix[i * (size + 1)] += T((shift + spin_slip[i / 3]) / radius);
+      }
+      if (factor_square(lapack, matrix, size, kLeastPivot / largest, factor)) return shift == 0;
+    }
+    throw std::invalid_argument("a block of the mobility is not positive definite");
+  }
+};
 
 }  // namespace
 
@@ -147,28 +178,25 @@ void multiply_each(const double* matrices, std::int64_t count, std::int64_t rows
 template <class T>
 void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
                    std::span<const std::int64_t> slots, const double* spin_slip, T* factors) {
-  const bool torques = std::ssize(slots) > blocks.blobs;
-  const std::int64_t size = 3 * std::ssize(slots), full_size = (torques ? 6 : 3) * blocks.blobs;
-  // A blob's diagonal goes as 1 / radius.
-  const auto radius = [&](std::int64_t row) {
-    return blocks.radii ? blocks.radii[slots[row / 3] / 2] : 1;
+  const BlockFactoring factoring{lapack, blocks, slots, spin_slip};
+  for_each_item<T>(blocks.count, factoring.operations(), factoring.scratch_size(),
+                   [&](std::int64_t item, T* scratch) {
+                     factoring(item, scratch, factors + item * packed_size(factoring.size));
+                   });
+}
+
+bool colour_blocks(const Lapack& lapack, const BlobBlocks& blocks,
+                   std::span<const std::int64_t> slots, const double* spin_slip, double* vectors) {
+  const BlockFactoring factoring{lapack, blocks, slots, spin_slip};
+  const std::int64_t size = factoring.size;
+  std::atomic<bool> is_exact = true;
+  const auto colour = [&](std::int64_t item, double* factor) {
+    if (!factoring(item, factor + packed_size(size), factor)) is_exact = false;
+    HPCARTIC_DISPATCH(multiply_by_factor<double>)({factor, 1, size}, {vectors + item * size, 1});
   };
-  const double largest =
-      blocks.radii ? *std::max_element(blocks.radii, blocks.radii + blocks.blobs) : 1;
-  const auto factor = [&](std::int64_t item, T* matrix) {
-    // Blobs that coincide make a block singular. A shift then costs iterations, not accuracy.
-    for (const double shift : {0.0, 10 * kLeastPivot, 1e3 * kLeastPivot}) {
-      fill_block(blocks, item, torques, matrix, full_size);
-      if (size < full_size) keep_slots(matrix, full_size, slots);
-      for (std::int64_t i = 0; i < size; ++i)
-        matrix[i * (size + 1)] += T((shift + spin_slip[i / 3]) / radius(i));
-      if (factor_square(lapack, matrix, size, kLeastPivot / largest,
-                        factors + item * packed_size(size)))
-        return;
-    }
-    throw std::invalid_argument("a block of the mobility is not positive definite");
-  };
-  for_each_item<T>(blocks.count, (size / 3.0 + 10) * size * size, full_size * full_size, factor);
+  for_each_item<double>(blocks.count, factoring.operations(),
+                        packed_size(size) + factoring.scratch_size(), colour);
+  return is_exact;
 }
 
 template void factor_blocks(const Lapack&, const BlobBlocks&, std::span<const std::int64_t>,

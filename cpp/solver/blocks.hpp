@@ -38,4 +38,9 @@ template <class T>
 void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
                    std::span<const std::int64_t> slots, const double* spin_slip, T* factors);
 
+// Multiplies each block's vector, in place, by that factor, which never leaves the cache. Tells
+// whether all were factors of the blocks themselves, which where blobs coincide get a shift.
+bool colour_blocks(const Lapack& lapack, const BlobBlocks& blocks,
+                   std::span<const std::int64_t> slots, const double* spin_slip, double* vectors);
+
 }  // namespace hpcartic::solver

@@ -1,19 +1,16 @@
-// A direct solve of the whole saddle-point system of hpcartic/solver/operator.py, for few blobs.
+// The whole saddle-point system of hpcartic/solver/operator.py, for blobs that fit in the cache.
 //
 //     M lambda - K U = s,    -K^T lambda - D U + C^T phi = f,    C U + E phi = B.
-//
-// M = L L^T is factored in single precision. That gives the bodies' mobility
-// N = (K^T M^-1 K + D)^-1, and C N C^T + E is factored with its redundant rows dropped. Iterative
-// refinement, on residuals that are summed pair by pair in double precision, removes the rounding.
 #pragma once
 
 #include <cstdint>
-#include <memory>
 #include <span>
 
+#include "kernels/blocks.hpp"
 #include "solver/blocks.hpp"
 #include "solver/kinematics.hpp"
 #include "solver/lapack.hpp"
+#include "solver/vectors.hpp"
 
 namespace hpcartic::solver {
 
@@ -28,33 +25,65 @@ struct DenseSystem {
   const double* compliance;  // the diagonal of E
   double floor;              // as in `LinkSystems`
 
-  std::int64_t size() const { return 3 * rigid.count + 6 * bodies + links.count; }
+  std::int64_t loads() const { return 3 * rigid.count; }
+  std::int64_t modes() const { return 6 * bodies; }
+  std::int64_t size() const { return loads() + modes() + links.count; }
+
+  // Gives A x, with its part M lambda known.
+  void multiply(const double* x, const double* flow, double* image) const;
 };
 
-struct DenseReport {
-  // The true residual's norm over that of the right-hand side, or of M lambda if that is less. It
-  // is infinite if the matrix cannot be factored. Dropped rows are left out.
-  double residual;
-  int passes;  // of the refinement, each with one product by M
-  bool dropped_rows;
-};
+inline const Vec3* as_triples(const double* x) { return reinterpret_cast<const Vec3*>(x); }
+inline Vec3* as_triples(double* x) { return reinterpret_cast<Vec3*>(x); }
 
-// The factors of one system, for any number of right-hand sides. Its arrays must outlive them.
-class DenseFactors {
+// Products with M, which share nothing with any factors.
+class PairSums {
  public:
-  DenseFactors(const Lapack& lapack, const DenseSystem& system);
-  ~DenseFactors();
+  explicit PairSums(const DenseSystem& system);
 
-  std::int64_t size() const { return system_.size(); }
+  void multiply(const double* loads, double* flow);
 
-  // Solves to round-off. A flow below what `tolerance` can resolve does not count as the scale.
-  DenseReport solve(const double* rhs, double tolerance, double* solution) const;
+  // These two are in single precision where the radii allow it, for loads of about 1. The second
+  // leaves out the pairs within each run of blobs, given where the runs end.
+  void multiply_roughly(const double* loads, double* flow);
+  void multiply_between(std::span<const std::int64_t> ends, const double* loads, double* flow);
+
+  double least_radius() const { return kernel_.radius; }
 
  private:
-  class Elimination;
+  Block spread(const double* loads);
+  void collect(double* flow) const;
+  void add_spin_slip(const double* loads, double* flow) const;
 
-  DenseSystem system_;
-  std::unique_ptr<const Elimination> elimination_;
+  const DenseSystem& system_;
+  std::int64_t count_;
+  PairKernel kernel_, rough_kernel_;
+  Numbers table_;    // by component: positions lifted off the wall, loads, velocities
+  Numbers weights_;  // of each slot: the damping near the wall, and a torque's unit
+};
+
+// The bodies under their links, once their mobility N is known: C N C^T + E is factored, with its
+// redundant rows dropped.
+class LinkedBodies {
+ public:
+  // N is symmetric, and given as its diagonal blocks of `block_size` rows.
+  LinkedBodies(const Lapack& lapack, const DenseSystem& system, Numbers mobility,
+               std::int64_t block_size);
+
+  bool keeps(std::int64_t row) const { return scales_[row] > 0; }
+
+  // Adds N times the forces to the velocities. Then gives the multipliers that bring the rows'
+  // rates to those asked for, and adds what they do to the velocities and the forces.
+  void move(const double* asked, double* forces, double* velocities, double* multipliers);
+
+ private:
+  void add_response(const double* forces, double* velocities) const;
+
+  const DenseSystem& system_;
+  Numbers mobility_;
+  std::int64_t block_size_;
+  Numbers factor_, scales_, pivoted_, pull_;
+  std::vector<std::int64_t> order_;
 };
 
 }  // namespace hpcartic::solver

@@ -8,15 +8,25 @@ namespace {
 // These products wait for memory, of which two cores can ask for more than one.
 constexpr std::int64_t kRowsForThreads = 4096;
 
+// Even a region of one thread costs as much as a few hundred rows.
+template <class Work>
+void for_each_index(std::int64_t count, std::int64_t rows, Work work) {
+  if (rows < kRowsForThreads) {
+    for (std::int64_t i = 0; i < count; ++i) work(i);
+    return;
+  }
+#pragma omp parallel for schedule(static)
+  for (std::int64_t i = 0; i < count; ++i) work(i);
+}
+
 }  // namespace
 
 void multiply(const RigidRows& rows, const Vec3* velocities, Vec3* motions) {
-#pragma omp parallel for schedule(static) if (rows.count >= kRowsForThreads)
-  for (std::int64_t t = 0; t < rows.count; ++t) {
+  for_each_index(rows.count, rows.count, [=](std::int64_t t) {
     const Vec3 *velocity = velocities + 2 * rows.bodies[t], spin = velocity[1];
     motions[t] = rows.spin_scales[t] != 0 ? rows.spin_scales[t] * spin
                                           : *velocity + cross(spin, rows.arms[t]);
-  }
+  });
 }
 
 void add_transposed(const RigidRows& rows, const Vec3* loads, Vec3* resultants) {
@@ -38,25 +48,23 @@ void add_transposed(const RigidRows& rows, const Vec3* loads, Vec3* resultants) 
 
 void rotate(const Vec3* triples, const Vec3* matrices, std::int64_t count, std::int64_t each,
             Vec3* rotated) {
-#pragma omp parallel for schedule(static) if (count * each >= kRowsForThreads)
-  for (std::int64_t body = 0; body < count; ++body) {
+  for_each_index(count, count * each, [=](std::int64_t body) {
     const Vec3 x = matrices[3 * body], y = matrices[3 * body + 1], z = matrices[3 * body + 2];
     for (std::int64_t t = body * each; t < (body + 1) * each; ++t) {
       rotated[t] = triples[t].x * x + triples[t].y * y + triples[t].z * z;
     }
-  }
+  });
 }
 
 void multiply(const LinkRows& rows, const double* velocities, double* rates) {
-#pragma omp parallel for schedule(static) if (rows.count >= kRowsForThreads)
-  for (std::int64_t row = 0; row < rows.count; ++row) {
+  for_each_index(rows.count, rows.count, [=](std::int64_t row) {
     double rate = 0;
     for (const std::int64_t end : {2 * row, 2 * row + 1}) {
       const double* velocity = velocities + 6 * rows.bodies[end];
       for (int c = 0; c < 6; ++c) rate += rows.entries[6 * end + c] * velocity[c];
     }
     rates[row] = rate;
-  }
+  });
 }
 
 void add_transposed(const LinkRows& rows, const double* multipliers, double* resultants) {

@@ -19,6 +19,29 @@ def multiply_by_factor(factors: _Factors, vectors: Floats) -> Floats: ...
 def multiply_blocks(
     positions: Floats, loads: Floats, wall: bool, radii: Floats | None = None
 ) -> Floats: ...
+def colour_blocks(
+    positions: Floats,
+    slots: Indices,
+    spin_slip: Floats,
+    wall: bool,
+    radii: Floats | None,
+    vectors: Floats,
+) -> bool: ...
+
+class Envelope:
+    def __init__(self, row_bodies: Indices) -> None: ...
+    @property
+    def entries(self) -> int: ...
+    def factor(
+        self,
+        jacobian: Floats,
+        row_bodies: Indices,
+        mobility: Floats,
+        compliance: Floats,
+        floors: Floats,
+    ) -> Floats | None: ...
+    def solve(self, factors: Floats, vectors: Floats) -> Floats: ...
+
 def factor_links(
     jacobian: Floats,
     row_bodies: Indices,

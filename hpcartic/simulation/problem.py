@@ -62,10 +62,12 @@ class Problem:
 
     def is_dense(self, ranks: int) -> bool:
         """Tell whether its systems go to the dense direct solve rather than to GMRES."""
-        if ranks > 1 or self.interactions.lubrication is not None:
+        is_shared = ranks > 1 and self.fluid.coupling == "all"
+        if is_shared or self.interactions.lubrication is not None:
             return False
         rows = [links + added for links, added in zip(*self._rows(), strict=True)]
-        return prefers_dense(self.fluid, self.populations, rows, self.block_choices(1), self.solver)
+        choices = self.block_choices(ranks)
+        return prefers_dense(self.fluid, self.populations, rows, choices, self.solver)
 
     def expected_bytes(self, ranks: int) -> float:
         """Estimate the peak memory of the fullest rank."""

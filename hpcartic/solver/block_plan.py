@@ -157,10 +157,17 @@ class BlockPlan:
         if choice.fresh:
             return blocks.fresh_blocks(batch, operator, drag, choice.single)
         (shape,) = batch.shapes
-        if shape not in self._at_rest:
-            self._at_rest[shape] = blocks.block_at_rest(batch, self.unknowns)
         rotations = operator.configuration.rotations[batch.bodies[:, 0]]
-        return blocks.TurnedBlocks(self._at_rest[shape], rotations, drag)
+        return blocks.TurnedBlocks(self.at_rest(shape, batch.bodies[0, 0]), rotations, drag)
+
+    def at_rest(self, shape: Shape, body: int) -> RigidBlocks:
+        """Give the block of a shape in free space and in its own frame, from a body that has it."""
+        if shape not in self._at_rest:
+            triples = np.flatnonzero(self.unknowns.bodies == body)[None]
+            blobs = np.flatnonzero(self.unknowns.layout.blobs.bodies == body)[None]
+            batch = Batch((shape,), np.array([[body]]), triples, blobs)
+            self._at_rest[shape] = blocks.block_at_rest(batch, self.unknowns)
+        return self._at_rest[shape]
 
 
 def _split_by_shape(whole: Batch, assembly: Assembly) -> list[Batch]:

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcartic._core import kinematics
+from hpcartic._core import dense, kinematics
 from hpcartic._core import solver as core
 from hpcartic.arrays import Floats, Indices, Selection
 from hpcartic.model.assembly import Shape
@@ -65,6 +65,12 @@ class Batch:
         positions, kernel, radii = self.beads(configuration)
         factor = core.factor_blocks_single if single else core.factor_blocks_double
         return factor(positions, load_slots(self.shapes), spin_slip(self.shapes), kernel, radii)
+
+    def colour(self, configuration: Configuration, noise: Floats) -> bool:
+        """Multiply (blocks, size) in place by the Cholesky factors, and tell if they were exact."""
+        positions, kernel, radii = self.beads(configuration)
+        loads = load_slots(self.shapes), spin_slip(self.shapes)
+        return core.colour_blocks(positions, *loads, kernel, radii, noise)
 
     def factor_at_rest(self, layout: Layout) -> Packed:
         """Factor the block of its one shape, in free space and in the body's frame."""
@@ -206,6 +212,13 @@ class RigidBlocks(Blocks):
     @cached_property
     def mobility(self) -> Floats:
         return np.linalg.inv(self.resistance)
+
+    @cached_property
+    def bordered(self) -> dense.BlockAtRest:
+        """[1 K]^T M~^-1 [1 K] of a lone block with no drag, for the core's reflections."""
+        (modes,), (resistance,) = self._mode_loads, self.resistance
+        inverse = core.solve(self._factors, np.eye(modes.shape[1])[None])[0]
+        return dense.BlockAtRest(np.block([[inverse, modes.T], [modes, resistance]]))
 
     def slip_loads(self, slip: Floats) -> Floats:
         """Give the loads with which bodies that are held still act on the fluid, K^T M~^-1 s."""

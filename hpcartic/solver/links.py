@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from hpcartic._core import solver as core
 from hpcartic.arrays import Floats, Indices
 from hpcartic.model.constraints import Constraints
 from hpcartic.solver.dense_links import (
@@ -33,6 +34,7 @@ __all__ = [
 
 # Past this many rows an assembly is factored as a sparse matrix.
 DENSE_ROWS = 400
+_LANES = 4  # copies from which it pays to factor one in each vector lane
 
 
 class LinkFactors(Protocol):
@@ -49,6 +51,17 @@ class LinkFactors(Protocol):
 
     def solve(self, rates: Floats) -> Floats:
         """Give the multipliers, (copies, rows)."""
+
+
+class _RegularFactors:
+    """Cholesky factors within the matrix's envelope, where no row is redundant."""
+
+    def __init__(self, envelope: core.Envelope, factors: Floats, shape: tuple[int, ...]) -> None:
+        self._envelope, self._factors = envelope, factors
+        self.kept, self.compliance = np.ones(shape), np.zeros(shape)
+
+    def solve(self, rates: Floats) -> Floats:
+        return self._envelope.solve(self._factors, rates)
 
 
 def factor_links(
@@ -72,10 +85,20 @@ def factor_links(
         compliance = np.zeros(jacobian.shape[:2])
     if damped:
         violation = np.maximum(violation, SMALLEST_SHIFT)
-    if len(row_bodies) > DENSE_ROWS and not isinstance(mobility, Beads) and mobility.shape[-1] == 6:
-        from hpcartic.solver.sparse_links import SparseFactors
+    if not isinstance(mobility, Beads) and mobility.shape[-1] == 6:
+        if len(row_bodies) > DENSE_ROWS:
+            from hpcartic.solver.sparse_links import SparseFactors
 
-        return SparseFactors(jacobian, row_bodies, mobility, compliance, violation, damped)
+            return SparseFactors(jacobian, row_bodies, mobility, compliance, violation, damped)
+        envelope = core.Envelope(row_bodies)
+        # Lanes that no copy fills are paid for too, which a narrow envelope makes up for.
+        if not damped and (
+            len(jacobian) >= _LANES or _LANES * envelope.entries <= len(row_bodies) ** 2
+        ):
+            floors = noise_level(violation)
+            factors = envelope.factor(jacobian, row_bodies, mobility, compliance, floors)
+            if factors is not None:
+                return _RegularFactors(envelope, factors, compliance.shape)
     return DenseFactors(jacobian, row_bodies, mobility, compliance, violation, damped)
 
 

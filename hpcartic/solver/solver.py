@@ -14,6 +14,7 @@ from hpcartic.parallel.communicator import Communicator
 from hpcartic.solver.blob_mobility import BlobMobility
 from hpcartic.solver.block_plan import BlockPlan, Choice
 from hpcartic.solver.blocks import RigidBlocks
+from hpcartic.solver.dense_plan import DensePlan
 from hpcartic.solver.gmres import Krylov
 from hpcartic.solver.krylov import make_krylov
 from hpcartic.solver.settings import SolverSettings
@@ -56,6 +57,7 @@ class Solver:
         self.mobility = self._engine(float(tolerance))
         self._blocks_at_rest: dict[Shape, RigidBlocks] = {}
         self._plan: BlockPlan | None = None
+        self._dense_plan: DensePlan | None = None
 
     @property
     def krylov(self) -> Krylov:
@@ -80,3 +82,10 @@ class Solver:
         if self._plan is None or self._plan.unknowns.layout is not layout:
             self._plan = BlockPlan(Unknowns(layout), self._choices, self._blocks_at_rest)
         return self._plan
+
+    def dense_plan(self, layout: Layout) -> DensePlan:
+        """Give the parts of a layout for dense solves."""
+        plan = self.plan(layout)
+        if self._dense_plan is None or self._dense_plan.blocks is not plan:
+            self._dense_plan = DensePlan(plan, self.settings.tolerance)
+        return self._dense_plan

@@ -42,8 +42,7 @@ class System:
                     f"{configuration.time:.6g}: check the loads, and look for tracking points that "
                     "coincide"
                 )
-            is_dense = solver.is_dense and not self.operator.drag.has_pairs
-            kind = DenseFactors if is_dense else IterativeFactors
+            kind = DenseFactors if solver.is_dense else IterativeFactors
             self._factors: Factors = kind(solver, self.operator)
 
     def solve(self, rhs: Floats, history: History = ()) -> Solution:
@@ -54,5 +53,6 @@ class System:
         """
         with self.solver.timers.phase("solver"):
             while (solution := self._factors.solve(rhs, history)) is None:
-                self._factors = IterativeFactors(self.solver, self.operator)  # these never decline
+                with self.solver.comm.together():
+                    self._factors = IterativeFactors(self.solver, self.operator)  # never declines
             return solution

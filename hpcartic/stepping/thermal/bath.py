@@ -117,9 +117,14 @@ class HeatBath:
         """Give M^(1/2) W, (triples, 3), the same on any ranks, and its products. Collective."""
         solver, settings = self._solver, self._solver.settings
         unknowns = solver.plan(configuration.layout).unknowns
+        white = noise.on_blobs(Purpose.THERMAL_FLOW, unknowns)
+        has_term = solver.mobility.term is not None
+        flow = None if has_term else self._factors.exact_root(configuration, unknowns, white)
+        if flow is not None:
+            return flow, 0
         with solver.comm.together():
             factors = self._factors.at(configuration, unknowns)
-        start = factors.colour(noise.on_blobs(Purpose.THERMAL_FLOW, unknowns))
+        start = factors.colour(white)
         waves = partial(noise.normal, Purpose.THERMAL_WAVES)
         split = solver.mobility.positive_split(unknowns, configuration, settings.tolerance, waves)
         multiply = partial(solver.mobility.multiply, unknowns, configuration)

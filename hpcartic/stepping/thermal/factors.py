@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -65,12 +66,30 @@ class FactorPlan:
 
     def at(self, configuration: Configuration, unknowns: Unknowns) -> BlockFactors:
         """Factor this rank's blocks."""
-        if self._plan is None or self._plan.unknowns is not unknowns:
-            self._plan = BlockPlan(unknowns, self._choices, {})
-        pairs = zip(self._plan.batches, self._choices, strict=True)
+        pairs = zip(self._batches(unknowns), self._choices, strict=True)
         return BlockFactors(
             [self._factor(batch, choice, configuration) for own, choice in pairs for batch in own]
         )
+
+    def exact_root(
+        self, configuration: Configuration, unknowns: Unknowns, noise: Floats
+    ) -> Floats | None:
+        """Give L times noise if L L^T is all of M, as in an ensemble, or else None. Collective."""
+        layout = configuration.layout
+        is_alone = layout.fluid.coupling == "assembly"
+        if not (is_alone and all(each.whole and each.fresh for each in self._choices)):
+            return None
+        flow, is_exact = np.empty(noise.shape), True
+        for batch in chain.from_iterable(self._batches(unknowns)):
+            own = batch.of_triples.take(noise).copy()
+            is_exact &= batch.colour(configuration, own)
+            batch.of_triples.put(flow, own)
+        return None if layout.comm.any(not is_exact) else flow
+
+    def _batches(self, unknowns: Unknowns) -> list[list[Batch]]:
+        if self._plan is None or self._plan.unknowns is not unknowns:
+            self._plan = BlockPlan(unknowns, self._choices, {})
+        return self._plan.batches
 
     def _factor(self, batch: Batch, choice: Choice, configuration: Configuration) -> _Factored:
         if choice.fresh:

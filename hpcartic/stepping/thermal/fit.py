@@ -23,6 +23,7 @@ from hpcartic.solver.unknowns import Unknowns
 from hpcartic.stepping.thermal.noise import Noise
 
 _DIFFERENCE = 1e-5  # in blob radii, for central differences of C
+_ROUND_OFF = 1e-14
 
 
 class Metric:
@@ -42,6 +43,18 @@ class Metric:
         metric = np.stack([operator.resultants(operator.rigid_motion(each)) for each in modes], 1)
         drag = operator.drag.diagonal()
         self.inverse: Floats = np.linalg.inv(metric if drag is None else metric + drag)
+        scalars = self.inverse[:, ::3, ::3] * np.eye(2)
+        anisotropy = np.abs(self.inverse - np.kron(scalars, np.eye(3))).max(axis=(1, 2))
+        self._turning = np.flatnonzero(anisotropy > _ROUND_OFF * scalars.max(axis=(1, 2)))
+
+    def inverse_at(self, configuration: Configuration) -> Floats:
+        """Give the inverse in the laboratory's frame. A bead's or a sphere's is the same in any."""
+        if not len(self._turning):
+            return self.inverse
+        turns, inverse = np.zeros((len(self._turning), 6, 6)), self.inverse.copy()
+        turns[:, :3, :3] = turns[:, 3:, 3:] = configuration.rotations[self._turning]
+        inverse[self._turning] = turns @ inverse[self._turning] @ turns.transpose(0, 2, 1)
+        return inverse
 
     def terms(self, configuration: Configuration) -> Terms:
         """Give no force but the axial drag."""
@@ -59,9 +72,7 @@ class Fit:
         terms = metric.terms(configuration)
         self._axial_drags = terms.drags
         self._operator = Operator(metric.unknowns, configuration, terms)
-        turns = np.zeros((layout.body_count, 6, 6))
-        turns[:, :3, :3] = turns[:, 3:, 3:] = configuration.rotations
-        self._inverse: Floats = turns @ metric.inverse @ turns.transpose(0, 2, 1)
+        self._inverse = metric.inverse_at(configuration)
         self._linked: list[tuple[Group, GroupRows, LinkFactors]] = []
         parts = layout.groups, self._operator.rows, configuration.linearisations
         for group, rows, state in zip(*parts, strict=True):
