@@ -128,7 +128,7 @@ def test_a_cilium_below_its_threshold_comes_to_rest_at_26_steps_a_period():
     fluid = {"blob_radius": 1 / 38, "viscosity": np.log(38) / (4 * np.pi)}
     tip = history({"model": model}, 0.002, 132, {}, **fluid)[0][:, -1, 1]
     decay = np.log(np.std(tip[24:51]) / np.std(tip[105:])) / (81 * 0.002)
-    assert decay == pytest.approx(8.4, rel=0.4)
+    assert decay == pytest.approx(8.4, rel=0.15)
 
 
 def assert_boltzmann(samples, energy, span, dimensions):

@@ -27,6 +27,9 @@ from hpcartic.stepping.step import Integrator, Step
 
 # The linearisation holds while no body ends up turned further than this from its prediction.
 _LARGEST_TURN = 0.25
+# Under a circulatory force, each end is the next prediction until it is off by this share of the
+# first. Taken at an extrapolation, such a force would feed the oscillation that it drives.
+_CORRECTED, _MOST_PASSES = 0.05, 4
 _MEAN_VELOCITIES = Field("mean_velocities", "body")
 
 
@@ -42,7 +45,7 @@ def implicit(step: Step) -> Configuration:
     def correct(
         predicted: Configuration, taut: Floats | None
     ) -> tuple[Configuration, Floats, bool]:
-        """Give the end, its tension, and whether the prediction must be a better one."""
+        """Give the end, its tension, and whether the prediction was good enough."""
 
         def solve(terms: Terms) -> Solution:
             system = System(step.dynamics.solver, predicted, terms)
@@ -66,11 +69,14 @@ def implicit(step: Step) -> Configuration:
             deviations = np.abs(displacements(predicted.poses, end.poses))
             error = float(layout.comm.max((deviations * layout.scales).max(initial=0)))
         step.error = max(error, step.error or 0.0)
-        return end, tension(solution, offers.pulls), offers.is_circulatory
+        is_final = not offers.is_circulatory or error <= _CORRECTED * step.error
+        return end, tension(solution, offers.pulls), is_final
 
-    end, taut, is_circulatory = correct(step.move(last), step.recall(TENSION))
-    if is_circulatory:
-        end, taut, _ = correct(end, taut)
+    end, taut = step.move(last), step.recall(TENSION)
+    for _ in range(_MOST_PASSES):
+        end, taut, is_final = correct(end, taut)
+        if is_final:
+            break
     step.remember(_MEAN_VELOCITIES, displacements(start.poses, end.poses) / duration)
     step.remember(TENSION, taut)
     return end
