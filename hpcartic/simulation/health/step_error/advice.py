@@ -39,6 +39,8 @@ def describe(doubling: Doubling, verdict: Verdict, time: TimeSettings) -> str:
 def _share_that_would_do(doubling: Doubling, verdict: Verdict) -> float:
     """Halve the step until the error has fallen far enough; beyond that it is of first order."""
     share, estimate, layout = 1.0, verdict.estimate, doubling.step.start.layout
+    if verdict.is_noisy:  # paths converge more slowly than averages, whose order is known
+        return _ADVISED / estimate
 
     def total(squares: Floats) -> float:
         return float(layout.comm.sum(np.sqrt(over_copies(layout, squares))[verdict.chosen].sum()))
