@@ -11,6 +11,11 @@ Flags = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 
 
+def is_zero(array: Floats) -> bool:
+    """Tell whether no bit is set, which at any size is found faster than `not array.any()`."""
+    return not np.count_nonzero(array.view(np.int64))
+
+
 def put_rows(array: Floats, indices: Indices, rows: Floats) -> None:
     """Do `array[indices] = rows` in a contiguous table, four times as fast for short rows."""
     whole_row = np.dtype((np.void, array.shape[1] * array.itemsize))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from hpcartic import Simulation
+from hpcartic._core import random as core
 from hpcartic.base.random import Purpose, Stream
 
 
@@ -36,3 +37,11 @@ def test_every_copy_draw_and_column_of_a_users_numbers_is_its_own():
     numbers = np.ravel(drawn)
     assert len(np.unique(numbers.round(12))) == len(numbers)
     assert stats.kstest(numbers, "uniform").pvalue > 0.01
+
+
+def test_normal_numbers_are_the_quantiles_of_the_uniform_ones_far_into_the_tails():
+    tails = np.geomspace(2.0**-53, 0.5, 2000)
+    shares = np.stack([tails, 1 - tails, np.linspace(0.01, 0.99, 2000)])
+    expected = stats.norm.ppf(shares)
+    core.to_normal(shares)
+    np.testing.assert_allclose(shares, expected, rtol=3e-15, atol=1e-16)

@@ -6,7 +6,9 @@
 #include "bindings/arrays.hpp"
 #include "closure/quaternions.hpp"
 #include "model/closing.hpp"
+#include "model/joint_turns.hpp"
 #include "model/link_rows.hpp"
+#include "threads/for_each_index.hpp"
 
 namespace hpcartic::bindings {
 namespace {
@@ -31,7 +33,8 @@ void displace(Poses poses, Input<double, -1, 6> displacements, Output<double, -1
   const auto from = rows_of<Pose>(poses);
   const auto by = rows_of<Vec3>(displacements);
   const auto to = rows_of<Pose>(moved);
-  for (std::size_t i = 0; i < from.size(); ++i) to[i] = from[i].displaced(by[2 * i], by[2 * i + 1]);
+  for_each_index(rows(poses), 4 * rows(poses),
+                 [=](std::int64_t i) { to[i] = from[i].displaced(by[2 * i], by[2 * i + 1]); });
 }
 
 void place_blobs(Poses poses, Input<std::int64_t, -1> bodies, Points points,
@@ -41,11 +44,49 @@ void place_blobs(Poses poses, Input<std::int64_t, -1> bodies, Points points,
   require_shape(placed, "placed", {2, count, 3});
   require(all_below(bodies, rows(poses)), "a blob names a body out of range");
   Vec3 *offsets = rows_of<Vec3>(placed).data(), *positions = offsets + count;
-  for (std::int64_t blob = 0; blob < count; ++blob) {
+  for_each_index(count, count, [&](std::int64_t blob) {
     const Pose& pose = rows_of<Pose>(poses)[bodies.data()[blob]];
     offsets[blob] = pose.turn(rows_of<Vec3>(points)[blob]);
     positions[blob] = pose.position + offsets[blob];
+  });
+}
+
+void rotation_matrices(Input<double, -1, 4> quaternions, Output<double, -1, 3, 3> matrices) {
+  require_shape(matrices, "matrices", {rows(quaternions), 3, 3});
+  for (std::int64_t i = 0; i < rows(quaternions); ++i) {
+    const auto [s, v] = rows_of<model::Quaternion>(quaternions)[i];
+    const double diagonal = s * s - square(v);
+    Vec3* row = rows_of<Vec3>(matrices).data() + 3 * i;
+    row[0] = 2 * v.x * v + Vec3{diagonal, -2 * s * v.z, 2 * s * v.y};
+    row[1] = 2 * v.y * v + Vec3{2 * s * v.z, diagonal, -2 * s * v.x};
+    row[2] = 2 * v.z * v + Vec3{-2 * s * v.y, 2 * s * v.x, diagonal};
   }
+}
+
+// `ends` and `frames` are (2, springs, ...). Gives the first frames, and principal and whole turns.
+void joint_turns(Input<double, -1, -1, 7> poses, Input<std::int64_t, 2, -1> ends,
+                 Input<double, 2, -1, 4> frames, std::optional<Input<double, -1, -1, 2, 3>> earlier,
+                 Output<double, -1, -1, 4> carried, Output<double, 2, -1, -1, 3> turns) {
+  using model::Quaternion;
+  const auto copies = rows(poses), each = std::int64_t(poses.shape(1)),
+             springs = std::int64_t(ends.shape(1));
+  require_shape(frames, "frames", {2, springs, 4});
+  if (earlier) require_shape(*earlier, "earlier", {copies, springs, 2, 3});
+  require_shape(carried, "carried", {copies, springs, 4});
+  require_shape(turns, "turns", {2, copies, springs, 3});
+  require(all_below(ends, each), "an index is out of range");
+  Vec3 *principal = rows_of<Vec3>(turns).data(), *whole = principal + copies * springs;
+  for_each_index(copies, 8 * copies * springs, [&](std::int64_t copy) {
+    const auto frame = [&](std::int64_t end) {
+      const Pose& pose = rows_of<Pose>(poses)[copy * each + ends.data()[end]];
+      return Quaternion{pose.scalar, pose.vector} * rows_of<Quaternion>(frames)[end];
+    };
+    for (std::int64_t spring = 0, i = copy * springs; spring < springs; ++spring, ++i) {
+      const Quaternion first = rows_of<Quaternion>(carried)[i] = frame(spring);
+      principal[i] = (first.inverse() * frame(springs + spring)).rotation_vector();
+      whole[i] = earlier ? rows_of<model::Winding>(*earlier)[i].whole_turns(principal[i]) : Vec3{};
+    }
+  });
 }
 
 void make_links(Links* links, Input<std::int64_t, -1, 2> ends, Input<std::int64_t, -1> row_links,
@@ -139,6 +180,9 @@ int close_by_quaternions(Input<std::int64_t, -1, 2> ends, Input<double, -1, 2, 3
 void bind_model(nb::module_ m) {
   m.def("displace", &displace, "poses"_a, "displacements"_a, "moved"_a.noconvert());
   m.def("place_blobs", &place_blobs, "poses"_a, "bodies"_a, "points"_a, "placed"_a.noconvert());
+  m.def("rotation_matrices", &rotation_matrices, "quaternions"_a, "matrices"_a.noconvert());
+  m.def("joint_turns", &joint_turns, "poses"_a, "ends"_a, "frames"_a, "earlier"_a.none(),
+        "carried"_a.noconvert(), "turns"_a.noconvert());
   nb::class_<Links>(m, "Links")
       .def("__init__", &make_links, "ends"_a, "row_links"_a, "row_frames"_a, "axes"_a,
            "body_lengths"_a)

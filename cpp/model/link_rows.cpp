@@ -30,9 +30,15 @@ void linearise(const Links& links, const Arms& arms, const Mounting& mounting, c
       closing = second.turn(arms.rates[2 * link + 1]) - first.turn(arms.rates[2 * link]);
     }
 
+    double inverse_lengths[2] = {};
+    for (int end = 0; end < 2; ++end) {
+      if (ends[end] < bodies) inverse_lengths[end] = 1 / links.body_lengths[ends[end]];
+    }
+
     for (; row < rows && links.row_links[row] == link; ++row) {
       const std::int64_t frame = links.row_frames[row];
-      const Vec3 direction = pose_of(frame).turn(links.axes[row]);
+      const Vec3 direction =
+          frame > bodies ? links.axes[row] : pose_of(frame).turn(links.axes[row]);
       out.gaps[row] = dot(direction, separation);
       if (arms.rates) {
         out.rates[row] = dot(direction, closing);
@@ -45,7 +51,7 @@ void linearise(const Links& links, const Arms& arms, const Mounting& mounting, c
         const Vec3 pull = (end == 0 ? 1 : -1) * direction;
         double* entries = out.jacobian + 12 * row + 6 * end;
         pull.copy_to(entries);
-        (1 / links.body_lengths[ends[end]] * cross(levers[end], pull)).copy_to(entries + 3);
+        (inverse_lengths[end] * cross(levers[end], pull)).copy_to(entries + 3);
       }
     }
   }

@@ -14,6 +14,7 @@
 #include "kernels/wall.hpp"
 #include "solver/batch.hpp"
 #include "solver/packed.hpp"
+#include "solver/small_copies.hpp"
 
 namespace hpcartic::solver {
 namespace {
@@ -188,6 +189,10 @@ void factor_blocks(const Lapack& lapack, const BlobBlocks& blocks,
 bool colour_blocks(const Lapack& lapack, const BlobBlocks& blocks,
                    std::span<const std::int64_t> slots, const double* spin_slip, double* vectors) {
   const BlockFactoring factoring{lapack, blocks, slots, spin_slip};
+  if (suits_lanes(blocks.count, std::ssize(slots))) {
+    const double least_pivot = kLeastPivot / factoring.largest;
+    return HPCARTIC_DISPATCH(colour_in_lanes)(blocks, slots, spin_slip, least_pivot, vectors);
+  }
   const std::int64_t size = factoring.size;
   std::atomic<bool> is_exact = true;
   const auto colour = [&](std::int64_t item, double* factor) {

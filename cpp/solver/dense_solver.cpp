@@ -3,15 +3,14 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
-#include <limits>
 #include <utility>
 
 #include "solver/batch.hpp"
+#include "solver/small_copies.hpp"
 
 namespace hpcartic::solver {
 namespace {
 
-constexpr double kRoundOff = 16 * std::numeric_limits<double>::epsilon();
 constexpr double kLeastGain = 4;  // of a pass; a good one gains five digits
 constexpr int kMostPasses = 12;
 constexpr double kDoubtPerError = 1e3;  // a correction's doubt over its usual error
@@ -211,8 +210,12 @@ DenseReport DenseSolver::solve(const DenseGoal& goal, const Starts& starts, cons
   const DenseSystem& system = copies_.first;
   const std::int64_t size = system.size();
   const Starts lengths{system.loads(), system.modes(), system.links.count};
-  std::vector<DenseReport> reports(copies_.count);
+  std::vector<DenseReport> reports(copies_.count, {HUGE_VAL});
+  if (method_.all_beads && !system.drag && suits_lanes(copies_.count, system.rigid.count)) {
+    HPCARTIC_DISPATCH(solve_beads_in_lanes)(copies_, goal, starts, rhs, solution, reports.data());
+  }
   const auto solve_copy = [&](std::int64_t copy, double* own_rhs) {
+    if (reports[copy].residual <= goal.tolerance) return;
     const auto for_each_run = [&](auto action) {
       for (std::int64_t k = 0, own = 0; k < 3; own += lengths[k++]) {
         action(starts[k] + copy * lengths[k], own, lengths[k]);

@@ -5,6 +5,8 @@
 // elimination. Each copy is measured by its own norms, so it does not depend on any other.
 #pragma once
 
+#include <array>
+#include <limits>
 #include <memory>
 #include <optional>
 #include <span>
@@ -13,6 +15,9 @@
 #include "solver/reflections.hpp"
 
 namespace hpcartic::solver {
+
+// No residual can be told from zero below this share of the vectors that it is made from.
+inline constexpr double kRoundOff = 16 * std::numeric_limits<double>::epsilon();
 
 struct DenseMethod {
   bool all_beads;

@@ -3,48 +3,25 @@
 #include <algorithm>
 #include <atomic>
 
-#include "simd/vector.hpp"
-#include "solver/batch.hpp"
+#include "solver/lanes.hpp"
 
 namespace hpcartic::HPCARTIC_ISA {
 namespace {
 
 using solver::kBundle;
 using V = Vec<double>;
-constexpr int kWidth = kLanes<double>;
-static_assert(kBundle % kWidth == 0);
+static_assert(kBundle % CopyLanes::kWidth == 0);
 
-// The copies in the lanes of one vector. The last copy of all fills any that are spare.
-struct Lanes {
-  Lanes(std::int64_t vector, std::int64_t all)
-      : first(vector * kWidth),
-        count(static_cast<int>(std::min<std::int64_t>(kWidth, all - first))) {}
-
-  // Takes them from an array with `size` numbers for each copy.
-  void gather(const double* numbers, std::int64_t size, V* vectors) const {
-    const double* own[kWidth];
-    for (int lane = 0; lane < kWidth; ++lane) {
-      own[lane] = numbers + (first + std::min(lane, count - 1)) * size;
-    }
-    for (std::int64_t i = 0; i < size; ++i) {
-      for (int lane = 0; lane < kWidth; ++lane) vectors[i][lane] = own[lane][i];
-    }
-  }
-
-  std::int64_t start_in(const solver::Envelope& envelope) const {
-    return first / kBundle * envelope.bundle_size() + first % kBundle;
-  }
-
-  std::int64_t first;
-  int count;
-};
+std::int64_t start_of(const CopyLanes& lanes, const solver::Envelope& envelope) {
+  return lanes.first / kBundle * envelope.bundle_size() + lanes.first % kBundle;
+}
 
 HPCARTIC_INLINE V dot6(const V* a, const V* b) {
   return (a[0] * b[0] + a[1] * b[1] + a[2] * b[2]) + (a[3] * b[3] + a[4] * b[4] + a[5] * b[5]);
 }
 
 bool factor_lanes(const solver::Envelope& envelope, const solver::LinkSystems& systems,
-                  const Lanes& lanes, double* factors, V* scratch) {
+                  const CopyLanes& lanes, double* factors, V* scratch) {
   const std::int64_t rows = systems.rows, *bodies = systems.row_bodies;
   V *jacobian = scratch, *compliance = jacobian + 12 * rows, *mobility = compliance + rows, floor;
   lanes.gather(systems.jacobian, 12 * rows, jacobian);
@@ -83,29 +60,22 @@ bool factor_lanes(const solver::Envelope& envelope, const solver::LinkSystems& s
 bool factor_envelope(const solver::Envelope& envelope, const solver::LinkSystems& systems,
                      double* factors) {
   std::atomic<bool> is_regular = true;
-  const auto factor = [&](std::int64_t vector, double* scratch) {
-    if (!is_regular) return;
-    const Lanes lanes(vector, systems.count);
-    double* own = factors + lanes.start_in(envelope);
-    if (!factor_lanes(envelope, systems, lanes, own, reinterpret_cast<V*>(scratch))) {
-      is_regular = false;
-    }
+  const auto factor = [&](const CopyLanes& lanes, V* scratch) {
+    double* own = factors + start_of(lanes, envelope);
+    if (is_regular && !factor_lanes(envelope, systems, lanes, own, scratch)) is_regular = false;
   };
-  solver::for_each_item<double>((systems.count + kWidth - 1) / kWidth,
-                                20.0 * envelope.bundle_size(),
-                                kWidth * (13 * systems.rows + 36 * systems.blocks), factor);
+  CopyLanes::for_each(systems.count, 3.0 * envelope.bundle_size(),
+                      13 * systems.rows + 36 * systems.blocks, factor);
   return is_regular;
 }
 
 void solve_envelope(const solver::Envelope& envelope, const double* factors, std::int64_t count,
                     double* vectors) {
   const std::int64_t rows = envelope.rows();
-  const auto solve = [&](std::int64_t vector, double* scratch) {
-    const Lanes lanes(vector, count);
-    const auto entry = [&, own = factors + lanes.start_in(envelope)](auto i, auto j) {
+  const auto solve = [&](const CopyLanes& lanes, V* x) {
+    const auto entry = [&, own = factors + start_of(lanes, envelope)](auto i, auto j) {
       return load(own + (envelope.offsets[i] + j) * kBundle);
     };
-    V* x = reinterpret_cast<V*>(scratch);
     lanes.gather(vectors, rows, x);
     for (std::int64_t i = 0; i < rows; ++i) {
       V rest = x[i];
@@ -116,12 +86,9 @@ void solve_envelope(const solver::Envelope& envelope, const double* factors, std
       const V value = x[i] *= entry(i, i);
       for (std::int64_t j = envelope.firsts[i]; j < i; ++j) x[j] -= entry(i, j) * value;
     }
-    for (int lane = 0; lane < lanes.count; ++lane) {
-      for (std::int64_t i = 0; i < rows; ++i) vectors[(lanes.first + lane) * rows + i] = x[i][lane];
-    }
+    lanes.scatter(x, rows, vectors);
   };
-  solver::for_each_item<double>((count + kWidth - 1) / kWidth, 4.0 * envelope.bundle_size(),
-                                kWidth * rows, solve);
+  CopyLanes::for_each(count, 0.5 * envelope.bundle_size(), rows, solve);
 }
 
 }  // namespace hpcartic::HPCARTIC_ISA

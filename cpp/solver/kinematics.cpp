@@ -2,24 +2,9 @@
 
 #include <initializer_list>
 
+#include "threads/for_each_index.hpp"
+
 namespace hpcartic::solver {
-namespace {
-
-// These products wait for memory, of which two cores can ask for more than one.
-constexpr std::int64_t kRowsForThreads = 4096;
-
-// Even a region of one thread costs as much as a few hundred rows.
-template <class Work>
-void for_each_index(std::int64_t count, std::int64_t rows, Work work) {
-  if (rows < kRowsForThreads) {
-    for (std::int64_t i = 0; i < count; ++i) work(i);
-    return;
-  }
-#pragma omp parallel for schedule(static)
-  for (std::int64_t i = 0; i < count; ++i) work(i);
-}
-
-}  // namespace
 
 void multiply(const RigidRows& rows, const Vec3* velocities, Vec3* motions) {
   for_each_index(rows.count, rows.count, [=](std::int64_t t) {

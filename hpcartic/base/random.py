@@ -56,6 +56,5 @@ class Stream:
 
     def normal(self, items: Indices, columns: int) -> Floats:
         """Give standard normal numbers, (items, columns)."""
-        from scipy.special import ndtri
-
-        return ndtri(self.uniform(items, columns))
+        core.to_normal(numbers := self.uniform(items, columns))
+        return numbers

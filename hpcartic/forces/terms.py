@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from hpcartic._core import kinematics
-from hpcartic.arrays import Floats, Indices
+from hpcartic.arrays import Floats, Indices, is_zero
 from hpcartic.base.random import Purpose
 from hpcartic.forces.stiffness import Linearisation
 from hpcartic.mobility.mobility import Mobility
@@ -161,7 +161,7 @@ class Terms:
 
     def resultants(self, configuration: Configuration) -> Floats:
         """Give the whole load on each body, (bodies, 6): the paper's F."""
-        if not np.count_nonzero(self.blob_forces):
+        if is_zero(self.blob_forces):
             return self.body_loads.copy()
         owners, count = configuration.layout.blobs.bodies, len(self.body_loads)
         rigid = configuration.blob_offsets, owners, np.zeros(len(owners))

@@ -28,14 +28,6 @@ def _hamilton_table() -> Floats:
 
 _CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
 _PRODUCT = _hamilton_table()
-# q v q* is quadratic in q, so the rotation matrix is a linear map of the outer product q q.
-_SANDWICH = np.einsum("icm,mjr,j->ijrc", _PRODUCT, _PRODUCT, _CONJUGATE)[:, :, 1:, 1:]
-
-
-def _bilinear(table: Floats, a: Floats, b: Floats) -> Floats:
-    outer = a[..., :, None] * b[..., None, :]
-    flat = outer.reshape(-1, 16) @ table.reshape(16, -1)
-    return flat.reshape(outer.shape[:-2] + table.shape[2:])
 
 
 def cross(a: Floats, b: Floats) -> Floats:
@@ -45,7 +37,8 @@ def cross(a: Floats, b: Floats) -> Floats:
 
 def multiply(second: Floats, first: Floats) -> Floats:
     """Give the quaternion that turns by `first` and then by `second`."""
-    return _bilinear(_PRODUCT, second, first)
+    outer = second[..., :, None] * first[..., None, :]
+    return (outer.reshape(-1, 16) @ _PRODUCT.reshape(16, 4)).reshape(outer.shape[:-1])
 
 
 def inverse(quaternions: Floats) -> Floats:
@@ -55,7 +48,9 @@ def inverse(quaternions: Floats) -> Floats:
 
 def matrices(quaternions: Floats) -> Floats:
     """Give the matrices (..., 3, 3) that take body-frame vectors to the laboratory frame."""
-    return _bilinear(_SANDWICH, quaternions, quaternions)
+    result = np.empty((*quaternions.shape[:-1], 3, 3))
+    core.rotation_matrices(quaternions.reshape(-1, 4), result.reshape(-1, 3, 3))
+    return result
 
 
 def rotate(quaternions: Floats, vectors: ArrayLike) -> Floats:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcartic._core import model as core
 from hpcartic.arrays import Floats
 from hpcartic.keys.expressions.functions import TimeTable
-from hpcartic.model import rotations
 from hpcartic.model.assembly import Assembly
 
 
@@ -50,7 +50,9 @@ class Springs:
         self.rest = TimeTable([spring.rest for spring in springs], 3)
         constant = [[0.0 if callable(part) else part for part in s.rest[:2]] for s in springs]
         self.rest_bends = np.linalg.norm(constant, axis=1)
-        self._frames = np.array([(s.first_frame, s.second_frame) for s in springs]).swapaxes(0, 1)
+        self._frames = np.array(
+            [[s.first_frame for s in springs], [s.second_frame for s in springs]], float
+        )
 
     def turns(self, poses: Floats, earlier: Floats | None) -> JointTurns:
         """Measure the joints.
@@ -59,12 +61,10 @@ class Springs:
             poses: (copies, bodies + 2, 7), as `Mounting.extend` gives them.
             earlier: What was remembered less than half a turn ago. None means unwound.
         """
-        carried = rotations.multiply(poses[:, self.ends, 3:], self._frames)
-        first, second = carried[:, 0], carried[:, 1]
-        relative = rotations.multiply(rotations.inverse(first), second)
-        principal = rotations.to_rotation_vectors(relative)
-        whole = np.zeros_like(principal) if earlier is None else _whole_turns(principal, earlier)
-        return JointTurns(first, principal, whole)
+        shape = len(poses), len(self.stiffness)
+        frames, turns = np.empty((*shape, 4)), np.empty((2, *shape, 3))
+        core.joint_turns(poses, self.ends % poses.shape[1], self._frames, earlier, frames, turns)
+        return JointTurns(frames, turns[0], turns[1])
 
 
 class Tethers:
@@ -81,11 +81,3 @@ class Tethers:
         self.arms = np.array([tether.arms for tether in tethers], dtype=float)
         self.stiffness = np.array([tether.stiffness for tether in tethers], dtype=float)
         self.lengths = TimeTable([[tether.length] for tether in tethers], 1)
-
-
-def _whole_turns(principal: Floats, earlier: Floats) -> Floats:
-    total, whole = earlier[:, :, 0], earlier[:, :, 1]
-    axes = np.where(whole.any(axis=-1, keepdims=True), whole, principal)
-    axes /= np.maximum(np.linalg.norm(axes, axis=-1, keepdims=True), 1e-300)
-    laps = np.round(np.sum((total - principal) * axes, axis=-1, keepdims=True) / (2 * np.pi))
-    return 2 * np.pi * laps * axes

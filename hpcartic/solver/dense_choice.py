@@ -110,7 +110,8 @@ def _suits_ensemble(
         reflects = own_rows <= DENSE_ROWS and most_reflections(shapes, fluid, aim(fluid, tolerance))
         if not (choice.whole or reflects):
             return False
-        saved += len(population.poses) * (_VECTOR_COST * unknowns - _COPY_COST)
+        overhead = 0.0 if population.assembly.is_all_beads else _COPY_COST  # beads share vectors
+        saved += len(population.poses) * (_VECTOR_COST * unknowns - overhead)
     return saved > 0
 
 

@@ -12,7 +12,7 @@ compliance E are zero unless a force adds to them.
 import numpy as np
 
 from hpcartic._core import kinematics
-from hpcartic.arrays import Floats
+from hpcartic.arrays import Floats, is_zero
 from hpcartic.forces.terms import Terms
 from hpcartic.model.configuration import Configuration, joined_view
 from hpcartic.solver.drag import DragMatrix
@@ -51,7 +51,7 @@ class Operator:
         unknowns, configuration = self.unknowns, self.configuration
         rhs, flow = np.zeros(len(self)), unknowns.layout.fluid.flow
         slip, loads, rates = unknowns.split(rhs)
-        if not flow.is_still or np.count_nonzero(terms.slip):
+        if not flow.is_still or not is_zero(terms.slip):
             ambient = flow.at(configuration.blob_positions, configuration.time)
             ambient[:, :3] -= terms.slip
             slip -= unknowns.from_engine(ambient)

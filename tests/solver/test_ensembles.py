@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import block_diag
 
 from hpcartic._core import solver as core
-from hpcartic.model.assembly import Shape
+from hpcartic.model.assembly import Drive, Link, Shape
 from hpcartic.simulation.simulation import Simulation
 from hpcartic.solver.dense_choice import most_reflections
 from hpcartic.solver.links import dense_links, factor_links
@@ -68,6 +68,20 @@ def test_every_copy_of_a_mixed_ensemble_meets_the_tolerance(wall):
     assert max(map(relative_error, found, expected)) < 1e-8
 
 
+@pytest.mark.parametrize("wall", [False, True])
+def test_beads_in_vector_lanes_are_exact(wall, instruction_set):
+    large = Shape(BEAD.blobs, np.array([[0.1, 0.2, 0.3]]), torque_share=1.0, radii=np.array([0.7]))
+    driven = systems.chain([BEAD, large, BEAD], drives=(Drive(0, (0.3, *[None] * 5)),))
+    hinge = (Link(0, 1, (0.5, y, 0), (-0.5, y, 0)) for y in (-1, 1))  # one row is redundant
+    hinged = replace(systems.chain([BEAD] * 2, 1.0), links=tuple(hinge))
+    places = np.outer(np.linspace(2.5, 4, 5), [0, 0, 1])
+    lone = scattered(systems.chain([BEAD]), np.outer(np.linspace(0.1, 1, 9), [0, 0, 1]), 3)
+    populations = scattered(driven, 1.4 * places), scattered(hinged, places, 1), lone
+    case = problem(*populations, fluid=apart(wall))
+    found, expected = flat(solved_densely(case), "velocities"), dense_solution(case)[0]
+    assert relative_error(found, expected) < 1e-11
+
+
 def test_a_copy_does_not_depend_on_the_others_at_any_tolerance():
     many, poses = scattered(TRIMER, np.zeros((5, 3))), []
     one = replace(many, poses=many.poses[3:4], anchors=many.anchors[3:4], loads=many.loads[3:4])
@@ -102,10 +116,14 @@ def test_beads_with_an_implicit_repulsion_step_as_with_gmres():
     assert np.abs(poses[0] - poses[1]).max() < 1e-10
 
 
-@pytest.mark.parametrize("spacing", [0.7, 1e-4], ids=["apart", "nearly coincident"])
-def test_the_cholesky_factor_is_the_root_that_lanczos_finds(monkeypatch, spacing):
-    shapes = [BEAD, BEAD, systems.TETRAHEDRON] if spacing > 0.1 else [BEAD] * 2
-    chains = scattered(systems.chain(shapes, spacing), [[0, 0, 4], [0, 0, 5], [0, 0, 6]])
+@pytest.mark.parametrize("copies", [3, 9], ids=["one by one", "in lanes"])
+@pytest.mark.parametrize("spacing", [0.7, 1e-5], ids=["apart", "nearly coincident"])
+def test_the_cholesky_factor_is_the_root_that_lanczos_finds(
+    monkeypatch, spacing, copies, instruction_set
+):
+    soft = Shape(systems.ROD.blobs, torque_share=0.5, radii=np.array([0.1, 0.2, 0.15]))
+    shapes = [BEAD, soft, systems.TETRAHEDRON] if spacing > 0.1 else [BEAD] * 2
+    chains = scattered(systems.chain(shapes, spacing), np.tile([0, 0, 4], (copies, 1)))
     case, poses = problem(chains, fluid=apart(wall=True, kT=1e-3), step=1e-6, scheme="midpoint"), []
     for _ in range(2):
         simulation = Simulation(case)
