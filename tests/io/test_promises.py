@@ -1,7 +1,8 @@
-"""All that release b2bfd85 offers keeps working, and its runs open and go on."""
+"""All that releases b2bfd85 and c2325d2 offer keeps working, and their runs open and go on."""
 
 import json
 import shutil
+from importlib import import_module
 
 import click
 import h5py
@@ -16,11 +17,14 @@ from tests.conftest import ROOT
 from tests.data.formats.released import make
 
 RELEASED = ROOT / "tests" / "data" / "formats" / "released"
+SECOND = RELEASED.with_name("released-2")
 ARRAYS = ["poses", "velocities", "forces", "link_forces", "power", "blobs", "blob_bodies"]
 
+each_release = pytest.mark.parametrize("release", [RELEASED, SECOND], ids=["b2bfd85", "c2325d2"])
 
-def stored(name):
-    return json.loads((RELEASED / f"{name}.json").read_text())
+
+def stored(name, release=RELEASED):
+    return json.loads((release / f"{name}.json").read_text())
 
 
 @pytest.mark.parametrize("source, end", stored("ends").items(), ids=stored("ends"))
@@ -55,18 +59,44 @@ def test_a_stored_run_opens_whole_and_ends_where_the_release_ends_it(tmp_path, s
         assert len((folder / "run.rods.config").read_text().splitlines()) == 7 * 3
 
 
-def test_every_command_and_flag_is_there():
+@pytest.mark.filterwarnings("ignore::hpcartic.InputWarning")
+@pytest.mark.parametrize("source", stored("ends", SECOND))
+def test_a_run_of_version_2_ends_where_the_release_ends_it(tmp_path, source):
+    end = stored("ends", SECOND)[source]
+    folder = shutil.copytree(SECOND / source.partition(".")[0], tmp_path / "run")
+    case = hpcartic.load_case(SECOND / source, {"time.steps": 6})
+    summary, run = hpcartic.run_case(case, folder, resume=True), hpcartic.Trajectory(folder)
+    assert summary["session"]["first_step"] == 3
+    assert run.steps.tolist() == list(range(7))
+    for name, poses in end["poses"].items():
+        np.testing.assert_allclose(run.populations[name].poses[-1], poses, rtol=0, atol=1e-8)
+    if end["tracers"]:
+        np.testing.assert_allclose(run.tracers.positions[-1], end["tracers"], rtol=0, atol=1e-8)
+    # The release knew fewer kinds of warning. Its own are kept, and are not given again.
+    known = [each for each in summary["warnings"] if each.startswith("tracer")]
+    assert known == end["warnings"]
+
+
+def test_every_name_in_the_manual_imports_from_where_it_did():
+    for module, names in stored("imports", SECOND).items():
+        for name in names:
+            assert hasattr(import_module(module), name), f"{module}.{name}"
+
+
+@each_release
+def test_every_command_and_flag_is_there(release):
     now = make.commands()
-    for verb, flags in stored("commands").items():
+    for verb, flags in stored("commands", release).items():
         assert flags.items() <= now[verb].items()
         parameters = cli.get_command(click.Context(cli), verb).params
         assert not any(each.required for each in parameters if isinstance(each, click.Option))
 
 
-def test_every_public_name_takes_the_arguments_that_it_took(monkeypatch):
+@each_release
+def test_every_public_name_takes_the_arguments_that_it_took(release, monkeypatch):
     monkeypatch.chdir(RELEASED)
     now = make.names()
-    for name, arguments in stored("names").items():
+    for name, arguments in stored("names", release).items():
         assert name in now
         if arguments is not None:
             assert now[name][: len(arguments)] == arguments
