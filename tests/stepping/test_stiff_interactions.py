@@ -207,6 +207,14 @@ def test_a_taut_chain_has_the_slack_of_its_tension():
     assert slack * force * 2.5 == pytest.approx(1, abs=4 / np.sqrt(20 * count))
 
 
+def test_a_lone_bead_on_its_anchor_turns_in_place_with_noise():
+    pin = {"type": "ball", "bodies": ["anchor", 0]}
+    model = {"type": "custom", "body": [{"shape": "bead"}], "joint": [pin]}
+    poses, _ = history(beads([[1, 2, 3]], model=model), 0.1, 2, {}, kT=1)
+    np.testing.assert_allclose(poses[-1, 0, :3], [1, 2, 3], atol=1e-8)
+    assert np.linalg.norm(poses[-1, 0, 4:]) > 0.01
+
+
 def mixture(comm=None, **fluid):
     """Give the poses of a magnetic, bonded and sticky chain on a wall, after a few steps."""
     magnets = {"field": [20, 5, 0], "cutoff": 6, "magnets": [{"moment": [10, 0, 0]}]}

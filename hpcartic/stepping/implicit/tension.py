@@ -50,9 +50,8 @@ def tension_above_noise(
     all_forces = solution.link_forces(shared=False)
     for group, forces, own in zip(layout.groups, all_forces, of_groups, strict=True):
         ends = group.constraints.ends
-        spans = (
-            np.diff(group.bodies(points)[:, ends], axis=2)[:, :, 0] * (ends >= 0).all(1)[:, None]
-        )
+        spans = np.diff(group.bodies(points)[:, np.maximum(ends, 0)], axis=2)[:, :, 0]
+        spans *= (ends >= 0).all(1)[:, None]  # a link to the anchor or the laboratory has no span
         lengths = np.maximum(np.linalg.norm(spans, axis=2).sum(axis=1), 1e-300)
         own += (np.sum(forces * spans, axis=(1, 2)) / lengths - own) / _MEMORY
         drag = 6 * np.pi * fluid.viscosity * group.constraints.scales[:, 3].sum()
