@@ -90,7 +90,7 @@ def _describe_run(source: Path, check: bool, checkpoint: Checkpoint | None = Non
         )
         for name in summary.get("findings", ()):
             if name == "step_error" and summary[name] is not None:
-                say(labelled("error", f"about {100 * summary[name]:.2g}%, from the time step"))
+                say(labelled("error", f"{_share(summary[name])}, from the time step"))
             elif summary[name] is not None:
                 say(labelled("found", f"{name.replace('_', ' ')}: {_spelt(summary[name])}"))
     if len(history["step"]):
@@ -105,6 +105,11 @@ def _describe_run(source: Path, check: bool, checkpoint: Checkpoint | None = Non
     if rows:
         _print_table(rows)
         _print_power_notes(case)
+
+
+def _share(error: float) -> str:
+    percent = float(f"{100 * error:.2g}")
+    return f"about {percent:g}%" if percent < 100 else "100% or more"
 
 
 def _describe_checkpoint(path: Path, checkpoint: Checkpoint) -> None:

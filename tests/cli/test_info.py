@@ -1,6 +1,7 @@
 """`info`, `init` and `doctor`."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,22 @@ def test_info_gives_the_speed_and_power_of_a_settling_bead(tmp_path, capsys):
     check(tmp_path / "checkpoint-00000004.h5")
     (tmp_path / "trajectory.h5").unlink()
     check(tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::hpcartic.InputWarning")
+@pytest.mark.parametrize("decay, words", [(0.2, r"about \d(\.\d)?%"), (3.5, "100% or more")])
+def test_info_gives_the_steps_error_in_plain_figures(tmp_path, capsys, decay, words):
+    """A spring pulls two beads of unit mobility together."""
+    place = {"type": "poses", "assemblies": [[0, 0, 0], [11, 0, 0]]}
+    case = {
+        "fluid": {"blob_radius": 1, "viscosity": 1 / (6 * np.pi), "coupling": "assembly"},
+        "time": {"scheme": "euler", "step": decay, "steps": 1},
+        "interactions": {"bonds": {"pairs": [[0, 1]], "stiffness": 0.5, "length": 10}},
+        "population": [{"model": {"type": "rigid", "shape": "bead"}, "place": place}],
+    }
+    hpcartic.run_case(case, tmp_path / "run")
+    assert hpcartic_command("info", tmp_path / "run") == 0
+    assert re.search(f"{words}, from the time step", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("verb", ["info", "plot", "export", "flow"])
