@@ -18,7 +18,7 @@ from hpcartic.parallel.own_rows import Collect, OwnRows
 from hpcartic.parallel.partition import Columns
 from hpcartic.simulation import distribution, frames, parts
 from hpcartic.simulation.problem import Problem
-from hpcartic.simulation.snapshot import Snapshot, by_name, to_columns
+from hpcartic.simulation.snapshot import Snapshot, by_name, check_names, to_columns
 from hpcartic.solver.footprint import require_room
 from hpcartic.solver.krylov import krylov_name
 from hpcartic.solver.solution import Solution, SolveReport
@@ -112,6 +112,7 @@ class Simulation:
         number = self._first_step = origin.step_number
         self._clock = Clock.through(problem.time.step or 0.0, number, origin.time, origin.values)
         keys = [*STEPPER_FIELDS, *integrator.fields, *(k for c in components for k in c.fields)]
+        check_names(keys)
         state = distribution.distribute(origin, self._clock.time(number), keys, problem, comm)
         self.state = state.updated(self._clock.fields)
         if snapshot is None:

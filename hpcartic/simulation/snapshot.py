@@ -51,6 +51,16 @@ class Snapshot:
         return replace(self, populations=populations)
 
 
+def check_names(keys: Sequence[Field]) -> None:
+    """Refuse fields that would take each other's place in a file, or on the way between ranks."""
+    taken = {("population", name) for name in (*FRAME_STATE, "owner", "copies")}
+    for key in dict.fromkeys(keys):
+        place = key.per if key.per in ("run", "tracer") else "population", key.name
+        if place in taken:
+            raise ValueError(f"the name of the field '{key.name}' is taken")
+        taken.add(place)
+
+
 def by_name(fields: Fields, per: str) -> dict[str, Any]:
     """Give the values of the run's fields, or of the tracers'."""
     return {key.name: value for key, value in fields.items() if key.per == per}

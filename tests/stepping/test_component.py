@@ -121,6 +121,16 @@ def test_the_field_survives_a_repartition_failed_steps_and_a_resume_on_other_ran
     assert frame["fuel"] == pytest.approx((1 - burnt(np.arange(COUNT))) ** 25)
 
 
+@pytest.mark.parametrize(
+    "name, per", [("fuel", "body"), ("poses", "body"), ("owner", "copy"), ("health", "run")]
+)
+def test_a_field_cannot_take_the_name_of_another(name, per):
+    other = Component()
+    other.fields = (Field(name, per, 0.0),)
+    with pytest.raises(ValueError, match=f"'{name}' is taken"):
+        Simulation(build_problem(CASE), components=[Motors(), other])
+
+
 if __name__ == "__main__":
     from hpcartic.parallel.runtime import world
 
