@@ -1,6 +1,6 @@
 """Which steps are doubled, and when the run warns.
 
-A sample costs up to two steps. Samples thin out to one in 170 steps, but a step is also sampled if
+A sample costs up to two steps. Samples thin out to one in 200 steps, but a step is also sampled if
 its velocities change more abruptly than in any that passed, or while a large error is in doubt.
 All of that depends on the state alone, so it is the same on any ranks and after a resume.
 """
@@ -26,7 +26,7 @@ from hpcartic.stepping.state import State
 from hpcartic.stepping.step import Step, Stepping
 
 # The gaps between samples, in steps or parts of steps, grow with their count between these bounds.
-_SHORTEST_GAP, _GROWTH, _LONGEST_GAP = 20, 4, 170
+_SHORTEST_GAP, _GROWTH, _LONGEST_GAP = 20, 4, 200
 # Beyond those, so many may be taken to settle a doubt, and one more for each longest gap.
 _SPARE, _SPARE_WITH_NOISE = 10, 60
 # A step is abrupt if |v - 2 v' + v''| dt, in a body's lengths, is this many times any that passed.
