@@ -40,8 +40,7 @@ class Gaps {
  public:
   Gaps(Input<double, -1, 4> spheres, Input<std::int64_t, -1, 3> labels, Indices bodies,
        std::int64_t body_count, Indices own, Indices others, Points separations,
-       Indices table_numbers, const std::vector<const PairTable*>& tables, double viscosity,
-       double close)
+       Indices table_numbers, const std::vector<const PairTable*>& tables, double viscosity)
       : sphere_count_(rows(spheres)), body_count_(body_count), entry_count_(rows(own)) {
     require(sphere_count_ <= std::numeric_limits<std::int32_t>::max(), "too many spheres");
     require_shape(labels, "labels", {sphere_count_, 3});
@@ -61,8 +60,7 @@ class Gaps {
     const lubrication::PairList pairs{span_of(own), span_of(others), rows_of<Vec3>(separations),
                                       span_of(table_numbers)};
     gaps_.emplace(rows_of<lubrication::Sphere>(spheres), rows_of<lubrication::Labels>(labels),
-                  span_of(bodies), pairs, tables, viscosity, close,
-                  rows_of<Block>(own_blocks_).data());
+                  span_of(bodies), pairs, tables, viscosity, rows_of<Block>(own_blocks_).data());
   }
 
   Result<double> own_blocks() const { return own_blocks_; }
@@ -146,11 +144,11 @@ void bind_lubrication(nb::module_ m) {
       .def("__init__", &make_table, "least_gap"_a, "whole_until"_a, "reach"_a, "nodes"_a, "root"_a,
            "blob_nodes"_a, "blob_root"_a);
   nb::class_<Gaps>(m, "Gaps")
-      .def(nb::init<Input<double, -1, 4>, Input<std::int64_t, -1, 3>, Indices, std::int64_t,
-                    Indices, Indices, Points, Indices, const std::vector<const PairTable*>&, double,
-                    double>(),
-           "spheres"_a, "labels"_a, "bodies"_a, "body_count"_a, "own"_a, "others"_a,
-           "separations"_a, "table_numbers"_a, "tables"_a, "viscosity"_a, "close"_a)
+      .def(
+          nb::init<Input<double, -1, 4>, Input<std::int64_t, -1, 3>, Indices, std::int64_t, Indices,
+                   Indices, Points, Indices, const std::vector<const PairTable*>&, double>(),
+          "spheres"_a, "labels"_a, "bodies"_a, "body_count"_a, "own"_a, "others"_a, "separations"_a,
+          "table_numbers"_a, "tables"_a, "viscosity"_a)
       .def("own_blocks", &Gaps::own_blocks)
       .def("multiply", &Gaps::multiply, "motions"_a, "with_drag"_a, "with_beads"_a)
       .def("multiply_transposed", &Gaps::multiply_transposed, "rates"_a)

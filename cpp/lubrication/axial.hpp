@@ -64,6 +64,13 @@ inline Screw multiply(const Axial& m, Vec3 axis, const Screw& x) {
 
 using Block = std::array<Screw, 6>;  // the rows of a 6 x 6 matrix
 
+inline Screw multiply(const Block& rows, const Screw& x) {
+  const auto row = [&](int i) {
+    return dot(rows[i].linear, x.linear) + dot(rows[i].angular, x.angular);
+  };
+  return {{row(0), row(1), row(2)}, {row(3), row(4), row(5)}};
+}
+
 // The sum of symmetric matrices with any axes.
 class SymmetricSum {
  public:

@@ -20,11 +20,29 @@ struct BlockGroup {
   std::int32_t column[kSize];
 };
 
+class RowWriter {
+ public:
+  explicit RowWriter(BlockGroup* first) : first_(first) {}
+
+  void append(std::int64_t column, Vec3 axis, const Axial& m) {
+    BlockGroup& group = first_[count_ / BlockGroup::kSize];
+    const std::size_t i = count_++ % BlockGroup::kSize;
+    group.column[i] = std::int32_t(column);
+    for (int c = 0; c < 3; ++c) group.axis[c][i] = axis[c];
+    group.tt[i] = m.tt, group.tr[i] = m.tr, group.rt[i] = m.rt, group.rr[i] = m.rr;
+    group.t[i] = m.t, group.r[i] = m.r;
+  }
+
+ private:
+  BlockGroup* first_;
+  std::size_t count_ = 0;
+};
+
 class AxialMatrix {
  public:
   AxialMatrix() = default;
 
-  // Makes room for rows of these lengths. Each must be cleared before its blocks are set.
+  // Makes room for rows of these lengths. Each must then be written, with so many blocks.
   explicit AxialMatrix(std::span<const std::int64_t> lengths) : starts_(1) {
     for (const std::int64_t length : lengths) {
       starts_.push_back(starts_.back() + (length + BlockGroup::kSize - 1) / BlockGroup::kSize);
@@ -32,17 +50,9 @@ class AxialMatrix {
     groups_ = std::make_unique_for_overwrite<BlockGroup[]>(starts_.back());
   }
 
-  void clear(std::int64_t row) {
+  RowWriter write(std::int64_t row) {
     if (starts_[row] < starts_[row + 1]) groups_[starts_[row + 1] - 1] = {};
-  }
-
-  void set(std::int64_t row, std::int64_t place, std::int64_t column, Vec3 axis, const Axial& m) {
-    BlockGroup& group = groups_[starts_[row] + place / BlockGroup::kSize];
-    const std::int64_t i = place % BlockGroup::kSize;
-    group.column[i] = std::int32_t(column);
-    for (int c = 0; c < 3; ++c) group.axis[c][i] = axis[c];
-    group.tt[i] = m.tt, group.tr[i] = m.tr, group.rt[i] = m.rt, group.rr[i] = m.rr;
-    group.t[i] = m.t, group.r[i] = m.r;
+    return RowWriter(groups_.get() + starts_[row]);
   }
 
   std::span<const BlockGroup> row(std::int64_t row) const {

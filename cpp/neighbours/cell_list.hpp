@@ -170,6 +170,21 @@ inline bool is_spared(const Particles& particles, const Member& target, const Me
   return std::ranges::binary_search(links, std::pair(target.body, source.body), {}, ends);
 }
 
+// Tests a batch before it visits any, since a branch on the test could not be predicted.
+template <class Test, class Visit>
+void for_each_if(std::span<const Member> members, Test test, Visit visit) {
+  constexpr std::size_t kBatch = 64;
+  for (std::size_t first = 0; first < members.size(); first += kBatch) {
+    const Member* passed[kBatch];
+    std::size_t count = 0;
+    for (const Member& each : members.subspan(first, std::min(kBatch, members.size() - first))) {
+      passed[count] = &each;
+      count += test(each);
+    }
+    for (std::size_t k = 0; k < count; ++k) visit(*passed[k]);
+  }
+}
+
 // The pairs of `for_each_pair` with i in one list and j in another, whose cells are alike.
 template <class Visit>
 void for_pairs_between(const Particles& particles, const CellList& cells, const CellList& others,
@@ -182,16 +197,18 @@ void for_pairs_between(const Particles& particles, const CellList& cells, const 
       const Vec3 shift{image.x * period.x, image.y * period.y, image.z * period.z};
       for (const Member& target : cells.members(k, k + 1)) {
         if (target.index >= particles.own_count) break;
-        for (const Member& source : sources) {
-          if (source.body == target.body && same_copy(particles, target, source, image)) continue;
-          const Vec3 r = (target.position - source.position) - shift;
+        const auto separation = [&](const Member& source) {
+          return (target.position - source.position) - shift;
+        };
+        const auto is_near = [&](const Member& source) {
           const double reach = cutoff + particles.radii_of(target.index, source.index);
-          if (!(square(r) < reach * reach)) continue;
-          if (is_spared(particles, target, source) && same_copy(particles, target, source, image)) {
-            continue;
-          }
-          visit(target.index, source.index, r);
-        }
+          return square(separation(source)) < reach * reach;
+        };
+        for_each_if(sources, is_near, [&](const Member& source) {
+          const bool is_kin = source.body == target.body || is_spared(particles, target, source);
+          if (is_kin && same_copy(particles, target, source, image)) return;
+          visit(target.index, source.index, separation(source));
+        });
       }
     });
   }

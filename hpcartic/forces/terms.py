@@ -65,7 +65,8 @@ class Jacobian(Protocol):
     def between(self, velocities: Floats, with_drag: bool, with_beads: bool) -> Floats:
         """Multiply by J^T J less its own blocks, by P, or by their sum. Collective.
 
-        P is for the preconditioner alone: roughly what the blobs of close beads resist.
+        P is for the preconditioner alone: roughly what the blobs of close beads resist. So is the
+        sum, which may take weak pairs out of J^T J.
         """
 
     def transposed(self, rates: Floats) -> Floats:

@@ -141,9 +141,8 @@ class BeadBlocks(Blocks):
     def _drag_on(self, velocities: Floats) -> Floats | float:
         if self._drag is None:
             return 0.0
-        return (self._drag @ velocities.reshape(len(velocities), -1, 6, 1)).reshape(
-            velocities.shape
-        )
+        each = times(self._drag.reshape(-1, 6, 6), velocities.reshape(-1, 6))
+        return each.reshape(velocities.shape)
 
     def flow(self, loads: Floats) -> Floats:
         return times(self._blob_mobility, loads)

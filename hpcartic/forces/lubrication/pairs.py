@@ -17,7 +17,6 @@ from hpcartic.forces.terms import Drag, Straining
 from hpcartic.model.neighbours import Pairs, near
 
 _IMAGES = 16  # along a period, that two spheres can be told to meet in
-_CLOSE = 0.7  # the gap below which the preconditioner knows of two beads' own resistance
 _BATCH = 8192  # pairs, each of which needs a few matrices of 2 kB
 
 
@@ -58,7 +57,6 @@ class SpherePairs:
             self._table_numbers,
             [each.roots for each in self._tables],
             layout.fluid.viscosity,
-            _CLOSE,
         )
 
     def drag(self) -> Drag:

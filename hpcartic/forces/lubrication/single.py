@@ -54,6 +54,7 @@ class SingleSpheres:
         self._matrices[:, :6, :6] = (
             self._roots @ self._roots - self._negative_roots @ self._negative_roots
         )
+        self._rows = modes.RIGID if planes else 0
         self._has_negative = bool(planes and is_shell.any())
 
     def drags(self) -> list[Drag]:
@@ -72,7 +73,7 @@ class SingleSpheres:
         return drags
 
     def _drag(self, roots: Floats) -> Drag:
-        spheres, rows = self._spheres, np.sqrt(self._units) * roots
+        spheres, rows = self._spheres, np.sqrt(self._units) * roots[:, : self._rows]
         rates = -np.einsum("erj,ej->er", rows, self._motion.at_rest[:, :6])
         return Drag(spheres.bodies, on_bodies(rows, spheres.radii, spheres.arms), rates)
 

@@ -19,7 +19,7 @@ from hpcartic.arrays import Floats
 from hpcartic.base.random import Purpose
 from hpcartic.forces.terms import Drag, Terms
 from hpcartic.mobility.lanczos import apply_root
-from hpcartic.model.configuration import Configuration
+from hpcartic.model.configuration import Configuration, Layout
 from hpcartic.model.rotations import displace
 from hpcartic.solver.block_plan import Choice
 from hpcartic.solver.solution import Solution
@@ -108,9 +108,12 @@ class HeatBath:
 
             white = noise.on_blobs(Purpose.THERMAL_DRIFT, unknowns)
             probe = fit.unlinked(white, noise, Purpose.AXIAL_DRIFT, 1.0)
-            drift = diffusivity * self._random_difference(start, fit.linked(probe), white)
+            drift = np.zeros_like(flow)
+            if not _is_divergence_free(layout):
+                drift = diffusivity * self._random_difference(start, fit.linked(probe), white)
+                products += 2
             loads = layout.fluid.kT * fit.geometric_force(probe)
-        step.log.products += products + 2
+        step.log.products += products
         return ThermalForcing(velocities, flow + drift, flow, loads, noise)
 
     def thermal_flow(self, configuration: Configuration, noise: Noise) -> tuple[Floats, int]:
@@ -149,3 +152,13 @@ class HeatBath:
             length /= 2
         here = mobility.multiply(unknowns, start, white)
         return (mobility.multiply(unknowns, moved, white) - here) / length
+
+
+def _is_divergence_free(layout: Layout) -> bool:
+    """Tell whether the random difference has no mean: for free beads, with no wall, div M = 0."""
+    if layout.fluid.in_plane or not layout.domain.green.is_invariant:
+        return False
+    return all(
+        all(shape.bead for shape in group.assembly.shapes) and not len(group.constraints)
+        for group in layout.groups
+    )
