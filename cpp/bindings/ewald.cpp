@@ -9,6 +9,7 @@
 #include "ewald/grid_points.hpp"
 #include "ewald/modes.hpp"
 #include "ewald/real_space.hpp"
+#include "ewald/transform.hpp"
 
 namespace hpcartic::bindings {
 namespace {
@@ -144,6 +145,54 @@ Result<double> count_pairs(const Neighbours& near, double cutoff) {
   return counts;
 }
 
+int checked_length(std::size_t length) {
+  require(length > 0 && length <= kLongestSide, "a transform is too short or too long");
+  std::size_t rest = length;
+  for (const std::size_t prime : {2, 3, 5}) {
+    while (rest % prime == 0) rest /= prime;
+  }
+  require(rest == 1, "a transform's length has a prime factor above 5");
+  return int(length);
+}
+
+using Values = Output<double, -1, -1, -1, 3>;
+using LineIndices = Input<std::int64_t, -1>;
+
+Planes checked_planes(const Values& values, const LineIndices& line_rows,
+                      const LineIndices& line_columns, const Spectrum& modes) {
+  require(rows(values) <= kLongestSide, "the grid is too large");
+  const Planes planes{int(rows(values)),
+                      checked_length(values.shape(1)),
+                      checked_length(values.shape(2)),
+                      line_rows.data(),
+                      line_columns.data(),
+                      rows(line_rows)};
+  require_shape(line_columns, "line_columns", {planes.lines});
+  require_shape(modes, "modes", {planes.count, planes.lines, 3});
+  require(planes.rows % 2 == 0, "the number of rows must be even");
+  require(all_below(line_rows, planes.rows) && all_below(line_columns, planes.columns / 2) &&
+              !std::ranges::count(span_of(line_rows), planes.rows / 2),
+          "a line is not below Nyquist's wavenumber");
+  return planes;
+}
+
+void to_modes(Values values, LineIndices line_rows, LineIndices line_columns, Spectrum modes) {
+  const Planes planes = checked_planes(values, line_rows, line_columns, modes);
+  without_gil([&] { HPCARTIC_DISPATCH(planes_to_modes)(planes, values.data(), modes.data()); });
+}
+
+void to_planes(Values values, LineIndices line_rows, LineIndices line_columns, Spectrum modes) {
+  const Planes planes = checked_planes(values, line_rows, line_columns, modes);
+  without_gil([&] { HPCARTIC_DISPATCH(modes_to_planes)(planes, modes.data(), values.data()); });
+}
+
+void transform_spectrum(Spectrum modes, bool is_inverse) {
+  const int length = checked_length(modes.shape(0));
+  without_gil([&] {
+    HPCARTIC_DISPATCH(transform_lines)(modes.data(), length, 3 * modes.shape(1), is_inverse);
+  });
+}
+
 }  // namespace
 
 void bind_ewald(nb::module_ m) {
@@ -161,6 +210,11 @@ void bind_ewald(nb::module_ m) {
       .def("add", &add_pairs, "blob_radius"_a, "point_targets"_a, "cutoff"_a, "series"_a, "loads"_a,
            "motion"_a.noconvert(), "source_radii"_a = nb::none(), "target_radii"_a = nb::none())
       .def("count", &count_pairs, "cutoff"_a);
+  m.def("planes_to_modes", &to_modes, "values"_a.noconvert(), "line_rows"_a, "line_columns"_a,
+        "modes"_a.noconvert());
+  m.def("modes_to_planes", &to_planes, "values"_a.noconvert(), "line_rows"_a, "line_columns"_a,
+        "modes"_a.noconvert());
+  m.def("transform_lines", &transform_spectrum, "modes"_a.noconvert(), "is_inverse"_a);
   m.def("scale_modes", &scale_spectra, "along"_a, "across"_a, "weights"_a, "source_factors"_a,
         "target_factors"_a, "forces"_a.noconvert(), "torques"_a.noconvert() = nb::none());
 }

@@ -6,6 +6,7 @@
 
 #include "bindings/arrays.hpp"
 #include "lubrication/gaps.hpp"
+#include "lubrication/shells.hpp"
 #include "lubrication/signed_roots.hpp"
 
 namespace hpcartic::bindings {
@@ -137,6 +138,21 @@ std::pair<Result<double>, Result<double>> signed_roots(Input<double, -1, -1, -1>
   return {positive, negative};
 }
 
+void shell_flow(Input<double, -1, -1, 3> arms, Indices first_blobs, double of_spin,
+                double of_strain, Points forces, Output<double, -1, 3> velocities) {
+  const std::int64_t count = arms.shape(1);
+  require_shape(first_blobs, "first_blobs", {rows(arms)});
+  require_shape(velocities, "velocities", {rows(forces), 3});
+  require(count <= rows(forces) && all_below(first_blobs, rows(forces) - count + 1),
+          "a shell has blobs out of range");
+  nb::gil_scoped_release unlocked;
+  for (std::int64_t i = 0; i < rows(arms); ++i) {
+    lubrication::shell_flow(rows_of<Vec3>(arms).data() + i * count, count, of_spin, of_strain,
+                            rows_of<Vec3>(forces).data() + first_blobs(i),
+                            rows_of<Vec3>(velocities).data() + first_blobs(i));
+  }
+}
+
 }  // namespace
 
 void bind_lubrication(nb::module_ m) {
@@ -156,6 +172,8 @@ void bind_lubrication(nb::module_ m) {
       .def("axes", &Gaps::axes)
       .def("widths", &Gaps::widths)
       .def("sides", &Gaps::sides);
+  m.def("shell_flow", &shell_flow, "arms"_a, "first_blobs"_a, "of_spin"_a, "of_strain"_a,
+        "forces"_a, "velocities"_a.noconvert());
   m.def("signed_roots", &signed_roots, "matrices"_a);
 }
 

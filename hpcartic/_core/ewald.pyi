@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcartic.arrays import Floats
+from hpcartic.arrays import Floats, Indices
 
 MIN_WIDTH: int
 MAX_WIDTH: int
@@ -53,6 +53,13 @@ class Neighbours:
     ) -> None: ...
     def count(self, cutoff: float) -> Floats: ...
 
+def planes_to_modes(
+    values: Floats, line_rows: Indices, line_columns: Indices, modes: NDArray[np.complex128]
+) -> None: ...
+def modes_to_planes(
+    values: Floats, line_rows: Indices, line_columns: Indices, modes: NDArray[np.complex128]
+) -> None: ...
+def transform_lines(modes: NDArray[np.complex128], is_inverse: bool) -> None: ...
 def scale_modes(
     along: Floats,
     across: Floats,

@@ -51,7 +51,7 @@ def device_option(command: Callable[..., Any]) -> Callable[..., Any]:
         "--device",
         metavar="NAME",
         help="The OpenCL device for the transforms in a box with three periods, as in "
-        "--device gpu. `hpcartic doctor` lists them; `none` uses SciPy.",
+        "--device gpu. `hpcartic doctor` lists them; `none` uses the CPU.",
     )
     @wraps(command)
     def with_device(device: str | None, overrides: tuple[str, ...], **arguments: Any) -> Any:

@@ -41,7 +41,7 @@ class Mobility:
         engine: "direct", "fmm", "ewald", or "auto" for whichever should be fastest.
         comm: An mpi4py communicator, or None for this process alone.
         device: With three periods, the OpenCL device for the Fourier transforms: "gpu", "opencl"
-            for any, or a name or address that `hpcartic doctor` lists. None uses SciPy.
+            for any, or a name or address that `hpcartic doctor` lists. None uses the CPU.
     """
 
     def __init__(

@@ -25,7 +25,7 @@ class SolverSettings(Keys):
         preconditioner: Whether a block covers a body, as in the paper, or an assembly.
         engine: What multiplies by the blob mobility.
         krylov: Whose GMRES is used; "auto" is PETSc's wherever it is installed.
-        device: The OpenCL device for the Ewald engine's transforms. By default SciPy takes them.
+        device: The OpenCL device for the Ewald engine's transforms. By default the CPU takes them.
         accelerate: False solves by the plain method, with no shortcut.
     """
 

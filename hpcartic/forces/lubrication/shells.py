@@ -12,11 +12,11 @@ into the fluid, whereas a drag would pass a part of it to the laboratory.
 
 import numpy as np
 
-from hpcartic.arrays import Floats, Indices, put_rows
+from hpcartic._core import lubrication
+from hpcartic.arrays import Floats, Indices
 from hpcartic.forces.lubrication.blob_model import Sphere
 from hpcartic.forces.lubrication.spheres import Catalogue
 from hpcartic.model.configuration import Configuration
-from hpcartic.model.moments import deviatoric
 
 
 class ShellMobility:
@@ -34,21 +34,19 @@ class ShellMobility:
         if configuration is not self._configuration:
             self._configuration, self._shells = configuration, self._find(configuration)
         velocities = np.zeros(forces.shape)
-        for kind, blobs, arms in self._shells:
+        for kind, firsts, arms in self._shells:
             unit = configuration.layout.fluid.viscosity * kind.radius**3
             of_spin, of_strain = kind.missing_mobility[[3, -1]] / unit
-            moment = arms.transpose(0, 2, 1) @ forces.take(blobs, axis=0)  # the sum of r f^T
-            spin, strain = moment - moment.transpose(0, 2, 1), deviatoric(moment)
-            put_rows(velocities, blobs, arms @ (of_spin * spin + of_strain * strain))
+            lubrication.shell_flow(arms, firsts, of_spin, of_strain, forces, velocities)
         return velocities
 
     def _find(self, configuration: Configuration) -> list[tuple[Sphere, Indices, Floats]]:
-        """Give each kind of shell with its blobs, (shells, n), and their arms from the centres."""
+        """Give each kind of shell with their first blobs, and all blobs' arms, (shells, n, 3)."""
         spheres, shells = self._catalogue.at(configuration), []
         for number, kind in enumerate(self._catalogue.kinds):
             own = np.flatnonzero(spheres.kinds == number)
             if kind.is_shell and len(own):
                 blobs = spheres.blobs(own, len(kind.arms))
                 arms = configuration.blob_offsets[blobs] - spheres.arms[own, None]
-                shells.append((kind, blobs, arms))
+                shells.append((kind, blobs[:, 0].copy(), arms))
         return shells

@@ -7,7 +7,7 @@ from typing import Any
 
 from hpcartic.errors import InputError
 
-_WITHOUT = "or leave the device out, to transform with SciPy"
+_WITHOUT = "or leave the device out, to transform on the CPU"
 
 
 @dataclass(frozen=True)

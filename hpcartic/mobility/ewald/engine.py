@@ -24,7 +24,7 @@ class EwaldEngine:
     """Sums over a lattice with three periods, at a cost that grows as N log N.
 
     Args:
-        device: The OpenCL device for the transforms (see `choose_device`), or None for SciPy.
+        device: The OpenCL device for the transforms (see `choose_device`), or None for the CPU.
         planes: Fixes the grid, and with it the splitting, in place of the cost model.
     """
 
@@ -110,7 +110,7 @@ class EwaldEngine:
 
 
 class Transforms:
-    """Makes the transforms of grids, on a device or through SciPy. Collective."""
+    """Makes the transforms of grids, on a device or in the core. Collective."""
 
     def __init__(self, device: str | None, comm: Communicator) -> None:
         self._comm, self._on_device = comm, device is not None

@@ -1,25 +1,14 @@
-"""The wave-space product through SciPy's FFTs, with the grid cut into slabs over the ranks."""
-
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+"""The wave-space product through the core's FFTs, with the grid cut into slabs over the ranks."""
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import fft
 
-from hpcartic._core import ewald, machine
+from hpcartic._core import ewald
 from hpcartic.arrays import Floats
 from hpcartic.mobility.ewald.grid import Grid, Modes
 from hpcartic.mobility.ewald.splitting import Splitting
 from hpcartic.mobility.ewald.transpose import Spectrum, Transpose, empty_spectrum
 from hpcartic.mobility.ewald.window import Window
 from hpcartic.parallel.communicator import Communicator
-
-# Planes are transformed in blocks of about this many nodes, which stay in the cache between passes.
-_BLOCK_NODES = 16384
-# The three components of a mode as one item, which NumPy indexes several times faster.
-_MODE = np.dtype((np.void, 48))
 
 
 class SlabTransform:
@@ -31,25 +20,17 @@ class SlabTransform:
 
     def __init__(self, grid: Grid, blob_radius: float, comm: Communicator) -> None:
         self._grid, self._comm = grid, comm
-        self._rows, self._columns = grid.lines
-        self._kept_columns = int(self._columns.max()) + 1
-        self._places = self._rows * self._kept_columns + self._columns
-        self._transpose = Transpose(grid.shape[0], len(self._places), comm)
+        self._rows, self._columns = map(np.ascontiguousarray, grid.lines)
+        self._transpose = Transpose(grid.shape[0], len(self._rows), comm)
         self._modes = Modes(grid, blob_radius, self._transpose.own_lines)
         self._spectra: dict[int, Spectrum] = {}
 
     def forward(self, slab: Floats, field: int) -> None:
         """Transform this rank's planes of the forces (field 0) or torques (field 1)."""
         staged = self._staging(field, len(slab))
-
-        def transform_planes(block: slice) -> None:
-            modes = fft.rfft(slab[block], axis=2)[:, :, : self._kept_columns]
-            modes = fft.fft(modes, axis=1)
-            np.take(_items(modes), self._places, axis=1, out=_items(staged[block]), mode="clip")
-
-        self._for_each_block(transform_planes, len(slab))
-        spectrum = self._transpose.forward(staged)
-        self._spectra[field] = fft.fft(spectrum, axis=0, overwrite_x=True, workers=_workers(slab))
+        ewald.planes_to_modes(slab, self._rows, self._columns, staged)
+        self._spectra[field] = self._transpose.forward(staged)
+        ewald.transform_lines(self._spectra[field], is_inverse=False)
 
     def scale(self, splitting: Splitting, window: Window, torques: bool, points: bool) -> None:
         """Turn the transformed loads into the motion of blobs, or of points."""
@@ -81,45 +62,13 @@ class SlabTransform:
 
     def backward(self, slab: Floats, field: int) -> None:
         """Fill this rank's planes with the velocity (field 0) or spin (field 1)."""
-        spectrum = self._spectra[field] = fft.ifft(
-            self._spectra[field], axis=0, norm="forward", overwrite_x=True, workers=_workers(slab)
-        )
-        staged = self._transpose.backward(spectrum)
-        _, rows, columns = self._grid.shape
-        places = self._rows * (columns // 2 + 1) + self._columns
-
-        def transform_planes(block: slice) -> None:
-            modes = np.zeros((len(slab[block]), rows, columns // 2 + 1, 3), np.complex128)
-            _items(modes)[:, places] = _items(staged[block])
-            kept = modes[:, :, : self._kept_columns]
-            kept[:] = fft.ifft(kept, axis=1, norm="forward", overwrite_x=True)
-            slab[block] = fft.irfft(modes, axis=2, norm="forward")
-
-        self._for_each_block(transform_planes, len(slab))
+        ewald.transform_lines(self._spectra[field], is_inverse=True)
+        staged = self._transpose.backward(self._spectra[field])
+        ewald.modes_to_planes(slab, self._rows, self._columns, staged)
 
     def _staging(self, field: int, planes: int) -> Spectrum:
         """Give room for all the lines of this rank's planes. On one rank that is the spectrum."""
         if self._comm.size == 1 and field in self._spectra:
             return self._spectra[field]
         self._spectra.pop(field, None)
-        return empty_spectrum(planes, len(self._places))
-
-    def _for_each_block(self, function: Callable[[slice], None], planes: int) -> None:
-        step = max(1, _BLOCK_NODES // (self._grid.shape[1] * self._grid.shape[2]))
-        blocks = [slice(first, first + step) for first in range(0, planes, step)]
-        threads = machine.thread_count()
-        run = _pool(threads).map if threads > 1 and len(blocks) > 1 else map
-        list(run(function, blocks))
-
-
-@cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix="hpcartic-fft")
-
-
-def _workers(slab: Floats) -> int:
-    return machine.thread_count() if slab.size > 3 * _BLOCK_NODES else 1
-
-
-def _items(modes: Spectrum) -> NDArray[np.void]:
-    return modes.reshape(len(modes), -1).view(_MODE)
+        return empty_spectrum(planes, len(self._rows))

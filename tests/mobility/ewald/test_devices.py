@@ -36,7 +36,7 @@ def test_device_takes_unequal_radii():
 
 
 @needs_opencl
-def test_device_agrees_with_scipy_and_with_itself():
+def test_device_agrees_with_the_cpu_and_with_itself():
     case = read_reference("xyz_oblong")
     host, device = (
         placed(case.positions, tolerance=1e-13, device=name, **case.settings)
