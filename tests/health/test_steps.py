@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.health.runs import WALL, advised_step, at, case, positions, pressed_beads, run
+from tests.health.runs import WALL, advised_step, along_x, at, case, positions, pressed_beads, run
 
 SCHEMES = ["euler", "midpoint", "adams-bashforth"]
 DRAG = 6 * np.pi
@@ -193,3 +193,13 @@ def test_a_body_at_rest_against_max_overlap_is_quiet():
     limit = {"max_overlap": 0.1}
     bead = at([0, 0, 1.2], weight=10)
     assert not run(case(bead, step=0.1, steps=300, fluid=WALL, interactions=limit))[1]
+
+
+@pytest.mark.parametrize("held", [{"fixed": True}, {"velocities": along_x(1e-3)}])
+def test_with_noise_bodies_that_are_held_have_no_error(held):
+    turns = np.random.default_rng(0).normal(size=(20, 4))
+    poses = [[9 * k, 0, 0, *turn / np.linalg.norm(turn)] for k, turn in enumerate(turns)]
+    populations = at(*poses, **held), at([0, 30, 0])
+    fluid = {"blob_radius": 1, "kT": 1}
+    simulation, texts = run(case(*populations, scheme="midpoint", step=0.1, steps=5, fluid=fluid))
+    assert not texts and estimate(simulation) < 0.01

@@ -46,7 +46,9 @@ def _share_that_would_do(doubling: Doubling, verdict: Verdict) -> float:
         return float(layout.comm.sum(np.sqrt(over_copies(layout, squares))[verdict.chosen].sum()))
 
     def size(moves: Floats) -> float:
-        return total(np.sum(split(layout, moves.sum(axis=0))[verdict.motion] ** 2, axis=1))
+        return total(
+            np.sum(split(layout, moves.sum(axis=0)[:, None])[:, verdict.motion, 0] ** 2, axis=1)
+        )
 
     coarse, fine = doubling.moves(0), doubling.moves(1)
     # A body that is thrown moves much further than it should.

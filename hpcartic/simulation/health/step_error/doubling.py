@@ -5,12 +5,12 @@ Each copy's move is split into `MOTIONS`, so that a large one, such as a drift, 
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from hpcartic.arrays import Flags, Floats
 from hpcartic.model.configuration import Layout
-from hpcartic.model.contacts import dot
 from hpcartic.model.fields import Field
 from hpcartic.model.rotations import displace, displacements
 from hpcartic.stepping.component import Component
@@ -22,6 +22,7 @@ from hpcartic.stepping.stepper import in_halves
 MOTIONS = "motion", "motion relative to the others", "change of shape", "rotation"
 
 TINY, _SOLVER_ERRORS = 1e-300, 100.0
+_dot = partial(np.einsum, "...i,...i->...")
 _MOVES = Field("moves", "body")
 
 
@@ -92,26 +93,15 @@ class Sample:
         self.counts = np.array([len(group.population.poses) for group in layout.groups])
         self.lengths = over_copies(layout, layout.scales[:, 3:4])
         (whole,), (first, second) = doubling.moves(0), doubling.moves(1)
-        errors = split(layout, whole - first - second)
+        moves = np.stack([whole - first - second, first + second, first - second], axis=1)
+        e, both = np.split(split(layout, moves), [1], axis=2)
         # An error that all copies share is none of their relative motion, nor is that of others.
-        is_less = dot(errors[0], errors[0]) < dot(errors[1], errors[1])
-        errors[1][is_less] = errors[0][is_less]
-        columns = []
-        for e, *both in zip(
-            errors, *(split(layout, first + s * second) for s in (1, -1)), strict=True
-        ):
-            square, along = dot(e, e), [dot(e, v) for v in both]
-            terms = [
-                square,
-                *(dot(v, v) for v in both),
-                *along,
-                *(y**2 / (square + TINY) for y in along),
-            ]
-            columns.append(over_copies(layout, np.column_stack(terms)))
-        squares, self.moves, self.along, self.projected = np.split(
-            np.stack(columns, 1), [1, 3, 5], 2
-        )
-        self.errors = squares[..., 0]
+        squares = _dot(e, e)
+        e[:, 1] = np.where((squares[:, 0] < squares[:, 1])[..., None], e[:, 0], e[:, 1])
+        squares, along = _dot(e, e), _dot(e, both)
+        self.errors, self.along = over_copies(layout, squares[..., 0]), over_copies(layout, along)
+        self.moves = over_copies(layout, _dot(both, both))
+        self.projected = over_copies(layout, along**2 / (squares + TINY))
 
     def means(self, per_copy: Floats) -> Floats:
         """Give each population's mean over all ranks. Collective."""
@@ -119,14 +109,15 @@ class Sample:
         return self.layout.comm.sum(np.array(own))
 
 
-def split(layout: Layout, move: Floats) -> list[Floats]:
-    """Take a move (bodies, 6) to each body's part in each motion, (bodies, 3). Collective."""
-    move, centres = move * layout.scales, np.empty((len(move), 3))
-    total, copies = np.zeros(3), sum(len(group.population.poses) for group in layout.groups)
+def split(layout: Layout, moves: Floats) -> Floats:
+    """Take n moves (bodies, n, 6) to the motions, (bodies, 4, n, 3), as lengths. Collective."""
+    shifts, turns = np.split(moves * layout.scales[:, None], 2, axis=2)
+    centres, total = np.empty(shifts.shape), np.zeros(shifts.shape[1:])
     for group in layout.groups:
-        group.bodies(centres)[...] = own = group.bodies(move)[..., :3].mean(axis=1, keepdims=True)
+        group.bodies(centres)[...] = own = group.bodies(shifts).mean(axis=1, keepdims=True)
         total += own.sum(axis=(0, 1))
-    return [centres, centres - layout.comm.sum(total) / copies, move[:, :3] - centres, move[:, 3:]]
+    mean = layout.comm.sum(total) / sum(len(group.population.poses) for group in layout.groups)
+    return np.stack([centres, centres - mean, shifts - centres, turns], axis=1)
 
 
 def over_copies(layout: Layout, per_body: Floats) -> Floats:

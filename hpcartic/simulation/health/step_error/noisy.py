@@ -30,7 +30,9 @@ def terms_of(sample: Sample) -> Floats:
     For each slope y / x they are y, x, y y, x y, x x, |v|^2 and 1, summed over copies.
     """
     y, squares = np.dstack([sample.along, sample.errors]), sample.moves[..., [0, 1, 0]]
-    x = sample.projected[..., [0, 1, 0]] + sample.resolution**2 * squares
+    # What a held body moves is the solver's error, and no signal.
+    least = squares + sample.resolution * sample.lengths[..., None] ** 2
+    x = sample.projected[..., [0, 1, 0]] + sample.resolution**2 * least
     terms = y, x, y * y, x * y, x * x, squares, np.ones_like(y)
     return np.stack(list(map(sample.means, terms)), axis=-1) * sample.counts[:, None, None, None]
 

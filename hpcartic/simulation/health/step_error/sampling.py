@@ -34,9 +34,9 @@ _ABRUPT = 4.0
 # The step of the second sample, and the abruptness that passes from the start. In a large case a
 # sample is dear, and some body is always being jolted.
 _FEW_BLOBS, _SMALL_CASE, _LARGE_CASE = 500, (1, 0.005), (23, 0.25)
-# The error of a start may be nothing beside the motion to come. So for this many steps the run
-# warns only of a gross one, and after them the limit falls as their count grows.
-_PATIENCE, _GROSS = 16, 0.1
+# The error of a start may be nothing beside the motion to come. So after n steps the run warns only
+# of one above _PATIENCE / n, unless it is gross and has put a body off by this share of its length.
+_PATIENCE, _GROSS, _NOTICEABLE = 1.6, 0.1, 0.1
 # An implicit scheme is meant to step over a start that is far from rest, or from equilibrium.
 _IMPLICIT_START = 2
 
@@ -137,12 +137,13 @@ class StepError(Component):
         slopes = end[_NOISY_SUMS] + noisy.terms_of(sample) if is_thermal else None
         verdict = judge(sample, sums, end[_SUMS], count + 1, slopes)
 
-        patience = 0 if verdict.is_noisy else min(_GROSS * _PATIENCE / (count + 1), _GROSS)
+        is_gross = verdict.estimate >= _GROSS and verdict.misplacement >= _NOTICEABLE
+        is_urgent = verdict.is_noisy or is_gross or verdict.estimate * (count + 1) >= _PATIENCE
         is_start = step.number < record.first + _IMPLICIT_START
         is_start &= step.stepping.integrator.stability_limit == np.inf
         is_sure = (verdict.is_sure or record.was_sure) and not (record.has_warned or is_start)
         record.estimate, record.was_sure = verdict.estimate, is_sure and verdict.estimate >= LIMIT
-        if record.was_sure and (verdict.estimate >= patience or self._is_last(step)):
+        if record.was_sure and (is_urgent or self._is_last(step)):
             record.was_sure, record.has_warned, self._fault = False, True, (doubling, verdict)
 
         spare = (_SPARE_WITH_NOISE if is_thermal else _SPARE) + count // _LONGEST_GAP

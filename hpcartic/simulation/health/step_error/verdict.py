@@ -24,6 +24,7 @@ class Verdict:
         is_sure: Whether the samples show beyond doubt that it is too large.
         is_in_doubt: Whether some error may be too large, which further samples would tell.
         is_noisy: Whether it is that of an average.
+        misplacement: The most that it has put a copy off so far, in its bodies' length.
         motion: An index into `MOTIONS`.
         chosen: (copies,), those of this rank that it is the error of.
         bodies: Names them.
@@ -33,6 +34,7 @@ class Verdict:
     is_sure: bool
     is_in_doubt: bool
     is_noisy: bool
+    misplacement: float
     motion: int
     chosen: Flags
     bodies: str
@@ -73,4 +75,6 @@ def judge(
         copy = int((worst(comm, own.error[:, motion] * chosen, [copies]) or [0])[0])
     name = f"population '{layout.groups[group].population.name}'"
     name += f"{among} copy {copy}" if sample.counts[group] > 1 else ""
-    return Verdict(estimate, is_sure, is_in_doubt, is_noisy[group, motion], motion, chosen, name)
+    off = float(comm.max((own.error[:, motion] / sample.lengths[:, 0])[chosen].max(initial=0.0)))
+    noise = is_noisy[group, motion]
+    return Verdict(estimate, is_sure, is_in_doubt, noise, off, motion, chosen, name)
