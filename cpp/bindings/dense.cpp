@@ -8,6 +8,7 @@
 
 #include "bindings/solver.hpp"
 #include "solver/dense_solver.hpp"
+#include "solver/packed.hpp"
 
 namespace hpcartic::bindings {
 namespace {
@@ -15,11 +16,12 @@ namespace {
 using Numbers = Input<double, -1>;
 using Indices = Input<std::int64_t, -1>;
 
-void make_block(solver::BlockAtRest* self, Input<double, -1, -1> matrix) {
-  const std::int64_t size = rows(matrix);
-  require_shape(matrix, "matrix", {size, size});
-  require(size > 6 && size % 3 == 0, "a block has some triples and six modes");
-  new (self) solver::BlockAtRest(matrix.data(), size);
+void make_block(solver::BlockAtRest* self, Numbers factor, Input<double, 6, -1> mode_loads,
+                Input<double, 6, 6> resistance) {
+  const auto loads = static_cast<std::int64_t>(mode_loads.shape(1));
+  require(loads > 0 && loads % 3 == 0, "a block has some triples");
+  require_shape(factor, "factor", {solver::packed_size(loads)});
+  new (self) solver::BlockAtRest(factor.data(), loads, mode_loads.data(), resistance.data());
 }
 
 // All of a system that outlasts its poses. It holds the arrays, which may be copies of the
@@ -128,7 +130,8 @@ std::tuple<double, int, bool> solve(Factors& self, Numbers rhs, const solver::St
 }  // namespace
 
 void bind_dense(nb::module_ m) {
-  nb::class_<solver::BlockAtRest>(m, "BlockAtRest").def("__init__", &make_block, "matrix"_a);
+  nb::class_<solver::BlockAtRest>(m, "BlockAtRest")
+      .def("__init__", &make_block, "factor"_a, "mode_loads"_a, "resistance"_a);
   nb::class_<Plan>(m, "Plan").def("__init__", &make_plan, "wall"_a, "radii"_a.none(), "slots"_a,
                                   "spin_slip"_a, "owners"_a, "spin_scales"_a, "bodies"_a,
                                   "all_beads"_a, "most_reflections"_a, "blocks"_a);

@@ -21,6 +21,10 @@ void add_prediction(std::span<const double* const> history, std::size_t size, do
                     double* prediction) {
   if (history.size() == 1) add(1, {history[0], size}, prediction);
   if (history.size() <= 1) return;
+  // They are in memory, and one stream alone would wait for it.
+  for (std::size_t i = 0; i < size; i += 8) {
+    for (const double* entry : history) __builtin_prefetch(entry + i, 0, 2);
+  }
   Numbers basis, triangle, parts(history.size()), rest;
   basis.reserve(history.size() * size);
   std::vector<const double*> successors;

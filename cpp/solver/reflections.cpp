@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "solver/packed.hpp"
+
 namespace hpcartic::solver {
 namespace {
 
@@ -69,10 +71,25 @@ class Hessenberg {
 
 }  // namespace
 
-BlockAtRest::BlockAtRest(const double* matrix, std::int64_t size)
-    : size_(size), stride_((size + 7) / 8 * 8), lines_(size * stride_ / 8) {
-  for (std::int64_t i = 0; i < size * size; ++i) {
-    lines_[(i / size * stride_ + i % size) / 8].entries[i % size % 8] = matrix[i];
+BlockAtRest::BlockAtRest(const double* factor, std::int64_t loads, const double* mode_loads,
+                         const double* resistance)
+    : size_(loads + 6), stride_((size_ + 7) / 8 * 8), lines_(size_ * stride_ / 8) {
+  constexpr std::int64_t kRowsAtOnce = 64;
+  Numbers rows;
+  for (std::int64_t first = 0; first < loads; first += kRowsAtOnce) {
+    const std::int64_t count = std::min(kRowsAtOnce, loads - first);
+    rows.assign(count * loads, 0.0);
+    for (std::int64_t i = 0; i < count; ++i) rows[i * loads + first + i] = 1;
+    HPCARTIC_DISPATCH(solve_packed<double>)({factor, 1, loads}, {rows.data(), count});
+    for (std::int64_t i = 0; i < count; ++i) {
+      for (std::int64_t j = 0; j < loads; ++j) entry(first + i, j) = rows[i * loads + j];
+    }
+  }
+  for (int mode = 0; mode < 6; ++mode) {
+    for (std::int64_t j = 0; j < loads; ++j) {
+      entry(loads + mode, j) = entry(j, loads + mode) = mode_loads[mode * loads + j];
+    }
+    for (int j = 0; j < 6; ++j) entry(loads + mode, loads + j) = resistance[6 * mode + j];
   }
 }
 

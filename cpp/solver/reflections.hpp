@@ -19,7 +19,9 @@ namespace hpcartic::solver {
 // [1 K]^T M^-1 [1 K] for one shape in its own frame, given by its rows.
 class BlockAtRest {
  public:
-  BlockAtRest(const double* matrix, std::int64_t size);
+  // Takes the packed factor of M, the rows of K^T M^-1, and K^T M^-1 K.
+  BlockAtRest(const double* factor, std::int64_t loads, const double* mode_loads,
+              const double* resistance);
 
   std::int64_t loads() const { return size_ - 6; }
   MatrixView rows(std::int64_t first, std::int64_t count) const {
@@ -30,6 +32,10 @@ class BlockAtRest {
   struct alignas(64) Line {
     double entries[8];
   };
+
+  double& entry(std::int64_t row, std::int64_t column) {
+    return lines_[(row * stride_ + column) / 8].entries[column % 8];
+  }
 
   std::int64_t size_, stride_;
   std::vector<Line> lines_;

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 from hpcartic.arrays import Floats, Indices
 
 class BlockAtRest:
-    def __init__(self, matrix: Floats) -> None: ...
+    def __init__(self, factor: Floats, mode_loads: Floats, resistance: Floats) -> None: ...
 
 class Plan:
     def __init__(

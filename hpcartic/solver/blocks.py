@@ -47,6 +47,10 @@ class Batch:
         """Each block's rows in a table of triples."""
         return Selection(self.triples)
 
+    @cached_property
+    def _loads(self) -> tuple[Indices, Floats]:
+        return load_slots(self.shapes), spin_slip(self.shapes)
+
     def radii(self, layout: Layout) -> Floats | None:
         """Give the radii of one block's blobs in the fluid's, or None if they are all 1."""
         if layout.unequal_radii is None:
@@ -64,19 +68,17 @@ class Batch:
         """Factor each block of M. Single precision halves the cost."""
         positions, kernel, radii = self.beads(configuration)
         factor = core.factor_blocks_single if single else core.factor_blocks_double
-        return factor(positions, load_slots(self.shapes), spin_slip(self.shapes), kernel, radii)
+        return factor(positions, *self._loads, kernel, radii)
 
     def colour(self, configuration: Configuration, noise: Floats) -> bool:
         """Multiply (blocks, size) in place by the Cholesky factors, and tell if they were exact."""
         positions, kernel, radii = self.beads(configuration)
-        loads = load_slots(self.shapes), spin_slip(self.shapes)
-        return core.colour_blocks(positions, *loads, kernel, radii, noise)
+        return core.colour_blocks(positions, *self._loads, kernel, radii, noise)
 
     def factor_at_rest(self, layout: Layout) -> Packed:
         """Factor the block of its one shape, in free space and in the body's frame."""
         positions = self.shapes[0].blobs[None] / layout.fluid.blob_radius
-        loads = load_slots(self.shapes), spin_slip(self.shapes)
-        return core.factor_blocks_double(positions, *loads, False, self.radii(layout))
+        return core.factor_blocks_double(positions, *self._loads, False, self.radii(layout))
 
 
 class Blocks(Protocol):
@@ -215,9 +217,8 @@ class RigidBlocks(Blocks):
     @cached_property
     def bordered(self) -> dense.BlockAtRest:
         """[1 K]^T M~^-1 [1 K] of a lone block with no drag, for the core's reflections."""
-        (modes,), (resistance,) = self._mode_loads, self.resistance
-        inverse = core.solve(self._factors, np.eye(modes.shape[1])[None])[0]
-        return dense.BlockAtRest(np.block([[inverse, modes.T], [modes, resistance]]))
+        factor = np.asarray(self._factors[0], float)
+        return dense.BlockAtRest(factor, self._mode_loads[0], self.resistance[0])
 
     def slip_loads(self, slip: Floats) -> Floats:
         """Give the loads with which bodies that are held still act on the fluid, K^T M~^-1 s."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcartic._core import solver as core
-from hpcartic.arrays import Floats
+from hpcartic.arrays import Floats, scale_columns
 from hpcartic.base.timers import Timers
 from hpcartic.forces.terms import MobilityTerm
 from hpcartic.model.assembly import Assembly
@@ -52,12 +52,16 @@ class UncoupledMobility(BlobMobility):
     ) -> Floats:
         layout, fluid = configuration.layout, configuration.layout.fluid
         positions = configuration.blob_positions / fluid.blob_radius
-        lengths = np.where(np.arange(loads.shape[1]) < 3, 1.0, layout.blobs.radii[:, None])
-        motion = loads / (6 * np.pi * fluid.viscosity * fluid.blob_radius * lengths)
+        lengths = np.repeat([1.0, fluid.blob_radius], 3)[: loads.shape[1]]
+        if layout.unequal_radii is not None:
+            lengths = np.where(np.arange(loads.shape[1]) < 3, 1.0, layout.blobs.radii[:, None])
+        motion = scale_columns(
+            loads, 1 / (6 * np.pi * fluid.viscosity * fluid.blob_radius * lengths)
+        )
         for group in layout.groups:
             own = group.blobs(motion)[..., : _width(group.assembly)]
             radii = group.assembly.radii_or(fluid.blob_radius) / fluid.blob_radius
             unequal = radii if group.assembly.has_radii else None
             blobs = group.blobs(positions)
-            own[...] = core.multiply_blocks(blobs, own.copy(), layout.domain.green.kernel, unequal)
-        return motion / lengths
+            own[...] = core.multiply_blocks(blobs, own, layout.domain.green.kernel, unequal)
+        return scale_columns(motion, 1 / lengths)

@@ -31,6 +31,7 @@ class Metric:
 
     Attributes:
         inverse: (bodies, 6, 6), that of G in the body frames.
+        diagonal: (bodies, 6), if that is all of it in any frame.
     """
 
     def __init__(self, unknowns: Unknowns) -> None:
@@ -46,6 +47,7 @@ class Metric:
         scalars = self.inverse[:, ::3, ::3] * np.eye(2)
         anisotropy = np.abs(self.inverse - np.kron(scalars, np.eye(3))).max(axis=(1, 2))
         self._turning = np.flatnonzero(anisotropy > _ROUND_OFF * scalars.max(axis=(1, 2)))
+        self.diagonal = None if len(self._turning) else np.einsum("bii->bi", self.inverse).copy()
 
     def inverse_at(self, configuration: Configuration) -> Floats:
         """Give the inverse in the laboratory's frame. A bead's or a sphere's is the same in any."""
@@ -72,7 +74,7 @@ class Fit:
         terms = metric.terms(configuration)
         self._axial_drags = terms.drags
         self._operator = Operator(metric.unknowns, configuration, terms)
-        self._inverse = metric.inverse_at(configuration)
+        self._inverse, self._diagonal = metric.inverse_at(configuration), metric.diagonal
         self._linked: list[tuple[Group, GroupRows, LinkFactors]] = []
         parts = layout.groups, self._operator.rows, configuration.linearisations
         for group, rows, state in zip(*parts, strict=True):
@@ -131,9 +133,9 @@ class Fit:
                 )
                 for each in (shift, -shift)
             )
-            slopes = (ahead.jacobian - behind.jacobian).reshape(-1, 2, 6) / (2 * length)
-            bodies = rows.bodies_in(group).reshape(-1, 2)
-            loads -= kinematics.link_forces(slopes, bodies, own.ravel(), layout.body_count)
+            changes = (ahead.jacobian - behind.jacobian).reshape(-1, 2, 6)
+            bodies, weights = rows.bodies_in(group).reshape(-1, 2), own.ravel() / (2 * length)
+            loads -= kinematics.link_forces(changes, bodies, weights, layout.body_count)
         loads *= layout.scales
 
         shifts, turns = across[:, :3], across[:, 3:]
@@ -155,4 +157,4 @@ class Fit:
         return self._divide(self._operator.link_forces(multipliers))
 
     def _divide(self, loads: Floats) -> Floats:
-        return times(self._inverse, loads)
+        return times(self._inverse, loads) if self._diagonal is None else self._diagonal * loads
