@@ -22,6 +22,11 @@ class DragMatrix:
             else drag.jacobian
             for drag in drags
         ]
+        self._acting = [
+            j
+            for drag, j in zip(drags, self._jacobians, strict=True)
+            if drag.has_pairs or drag.rates.size
+        ]
         self._of_pairs = [
             j for drag, j in zip(drags, self._jacobians, strict=True) if drag.has_pairs
         ]
@@ -51,7 +56,7 @@ class DragMatrix:
     def multiply(self, velocities: Floats) -> Floats:
         """Give D U, (bodies, 6)."""
         velocities = velocities / self._scales
-        return self._scaled_sum([each.multiply(velocities) for each in self._jacobians])
+        return self._scaled_sum([each.multiply(velocities) for each in self._acting])
 
     def between(self, velocities: Floats, with_drag: bool, with_beads: bool) -> Floats:
         """As `Jacobian.between`."""

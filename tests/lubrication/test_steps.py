@@ -100,7 +100,7 @@ def moments_of_a_step(case):
         if purpose is Purpose.LUBRICATED_PAIRS:
             return basis[np.arange(len(items)) // 2, -6:]
         if purpose is Purpose.LUBRICATED_SPHERES:
-            return basis[:, 6 * blobs : -6].reshape(-1, 6)[items]
+            return basis[:, 6 * blobs : -6].reshape(-1, 6)[items, :columns]
         return basis[:, : 6 * blobs].reshape(-1, 6)[items, :columns]
 
     with patch.object(Noise, "normal", normal):
@@ -113,19 +113,20 @@ TWO_BEADS = [{"shape": BEAD}, {"shape": BEAD, "position": [2.02, 0.2, 0.05]}]
 
 
 @pytest.mark.parametrize(
-    ("bodies", "joints"),
+    ("bodies", "joints", "wall"),
     [
-        ([{"shape": ball(1, 12), "orientation": [0.9, 0.3, 0.1, 0.3]}], []),
-        (TWO_BEADS, []),
-        (TWO_BEADS, [HINGE]),
+        ([{"shape": ball(1, 12), "orientation": [0.9, 0.3, 0.1, 0.3]}], [], True),
+        (TWO_BEADS, [], True),
+        (TWO_BEADS, [HINGE], True),
+        (TWO_BEADS, [], False),
     ],
-    ids=["shell", "pair", "hinged"],
+    ids=["shell", "pair", "hinged", "pair with no wall"],
 )
-def test_a_brownian_step_has_the_drift_and_the_covariance_of_the_mobility(bodies, joints):
+def test_a_brownian_step_has_the_drift_and_the_covariance_of_the_mobility(bodies, joints, wall):
     model = {"type": "custom", "body": bodies, "joint": joints}
     case = problem(
         {"model": model, "place": {"type": "poses", "assemblies": [[0, 0, 1.02]]}},
-        fluid={"wall": True, "kT": 1.0, "coupling": "assembly"},
+        fluid={"wall": wall, "kT": 1.0, "coupling": "assembly"},
         time={"step": 1e-6},
         solver={"tolerance": 1e-12, "link_tolerance": 1e-14},
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcartic._core import lubrication
+from hpcartic._core import lubrication, solver
 from hpcartic.arrays import Floats, Indices
 from hpcartic.base.random import Purpose
 from hpcartic.forces.lubrication.motion import SurfaceMotion, on_bodies
@@ -78,7 +78,7 @@ class SpherePairs:
 
     def multiply(self, velocities: Floats) -> Floats:
         """As for any `Jacobian`."""
-        own = np.einsum("bij,bj->bi", self.own_blocks(), velocities)
+        own = solver.multiply_each(self.own_blocks(), velocities)
         return own + self.between(velocities, with_drag=True, with_beads=False)
 
     def between(self, velocities: Floats, with_drag: bool, with_beads: bool) -> Floats:

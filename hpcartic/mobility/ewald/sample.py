@@ -1,10 +1,11 @@
 """A sample of the blobs, from which the cost model learns how they clump."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from hpcartic.arrays import Floats
+from hpcartic.arrays import Floats, Indices
 from hpcartic.parallel.communicator import Communicator
 
 _LARGEST_SAMPLE = 1024
@@ -14,9 +15,14 @@ def gather_sample(positions: Floats, comm: Communicator) -> tuple[int, Floats]:
     """Count the blobs of all ranks, and give the root some of them. Collective."""
     counts = comm.stack(len(positions))
     total = int(counts.sum())
-    size = min(total, math.isqrt(total) + 64, _LARGEST_SAMPLE)
-    rows = np.random.default_rng(0).choice(total, size, replace=False) - counts[: comm.rank].sum()
+    rows = _sampled_rows(total) - counts[: comm.rank].sum()
     return total, comm.gather(positions[rows[(rows >= 0) & (rows < len(positions))]])
+
+
+@lru_cache(maxsize=4)
+def _sampled_rows(total: int) -> Indices:
+    size = min(total, math.isqrt(total) + 64, _LARGEST_SAMPLE)
+    return np.random.default_rng(0).choice(total, size, replace=False)
 
 
 class ImageCount:
