@@ -10,16 +10,16 @@ from hpcartic.simulation.health.step_error.doubling import MOTIONS, Doubling, ov
 from hpcartic.simulation.health.step_error.verdict import Verdict
 from hpcartic.stepping.settings import TimeSettings
 
-_ADVISED, _MOST_HALVINGS = 0.01, 4  # the error of a step that would do, and the search for it
+_ADVISED = 0.01  # the error of a step that would do
 # A step that errs by this share of its move is unstable, and the force may yet grow stiffer.
 _UNSTABLE, _SAFETY = 0.3, 0.25
 # The step before may have left the bodies where shorter ones would never have led.
 _LEAST_SHARE = 0.005
 
 
-def describe(doubling: Doubling, verdict: Verdict, time: TimeSettings) -> str:
+def describe(doubling: Doubling, verdict: Verdict, time: TimeSettings, tries: int) -> str:
     """Give the warning's text. Collective."""
-    step, share = doubling.step, _share_that_would_do(doubling, verdict)
+    step, share = doubling.step, _share_that_would_do(doubling, verdict, tries)
     if time.tolerance:
         advised = time.tolerance * max(share, _LEAST_SHARE) ** 2
         mend = f"Set time.tolerance to {_rounded_down(advised)} or less"
@@ -36,7 +36,7 @@ def describe(doubling: Doubling, verdict: Verdict, time: TimeSettings) -> str:
     )
 
 
-def _share_that_would_do(doubling: Doubling, verdict: Verdict) -> float:
+def _share_that_would_do(doubling: Doubling, verdict: Verdict, tries: int) -> float:
     """Halve the step until the error has fallen far enough; beyond that it is of first order."""
     share, estimate, layout = 1.0, verdict.estimate, doubling.step.start.layout
     if verdict.is_noisy:  # paths converge more slowly than averages, whose order is known
@@ -55,7 +55,7 @@ def _share_that_would_do(doubling: Doubling, verdict: Verdict) -> float:
     length = min(size(fine), total(layout.scales[:, 3] ** 2))
     first = size(np.vstack([coarse, -fine])) / (size(fine) or np.inf)
     with suppress(HpcarticError):
-        for halvings in range(2, _MOST_HALVINGS + 2 if first else 0):
+        for halvings in range(2, tries + 2 if first else 0):
             coarse, fine = fine, doubling.moves(halvings)
             error = size(np.vstack([coarse, -fine])) / max(size(fine), length)
             share, estimate = share / 2, min(verdict.estimate / first * error, 1.0)

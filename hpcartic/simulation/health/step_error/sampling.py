@@ -6,6 +6,7 @@ All of that depends on the state alone, so it is the same on any ranks and after
 """
 
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,9 +32,7 @@ _SHORTEST_GAP, _GROWTH, _LONGEST_GAP = 20, 4, 200
 _SPARE, _SPARE_WITH_NOISE = 10, 60
 # A step is abrupt if |v - 2 v' + v''| dt, in a body's lengths, is this many times any that passed.
 _ABRUPT = 4.0
-# The step of the second sample, and the abruptness that passes from the start. In a large case a
-# sample is dear, and some body is always being jolted.
-_FEW_BLOBS, _SMALL_CASE, _LARGE_CASE = 500, (1, 0.005), (23, 0.25)
+_FEW_BLOBS = 500
 # The error of a start may be nothing beside the motion to come. So after n steps the run warns only
 # of one above _PATIENCE / n, unless it is gross and has put a body off by this share of its length.
 _PATIENCE, _GROSS, _NOTICEABLE = 1.6, 0.1, 0.1
@@ -43,6 +42,24 @@ _IMPLICIT_START = 2
 _COUNT, _RECORD = Field("parts_taken", "run", 0), Field("step_error", "run", {})
 _VELOCITIES = Field("earlier_velocities", "body", (), age_axis=2)
 _SUMS, _NOISY_SUMS = Field("step_error_sums", "copy"), Field("step_error_slopes", "run", 0.0)
+
+
+class _Effort(NamedTuple):
+    """In a large case a sample is dear, and some body is always being jolted.
+
+    Attributes:
+        second, second_in_doubt: The step of the second sample.
+        abruptness: That which passes from the start.
+        halvings: The most that are tried in search of a step to advise.
+    """
+
+    second: int
+    second_in_doubt: int
+    abruptness: float
+    halvings: int
+
+
+_SMALL_CASE, _LARGE_CASE = _Effort(1, 1, 0.005, 4), _Effort(23, 11, 0.25, 1)
 
 
 @dataclass
@@ -76,7 +93,7 @@ class StepError(Component):
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self._problem, self._timers = problem, solver.timers
         blobs = sum(len(each.poses) * len(each.assembly.blobs) for each in problem.populations)
-        self._second, self._least_abruptness = _SMALL_CASE if blobs <= _FEW_BLOBS else _LARGE_CASE
+        self._effort = _SMALL_CASE if blobs <= _FEW_BLOBS else _LARGE_CASE
         # At rest against max_overlap a body jitters by a share of its radius, at any step.
         self._counts_pushes = problem.interactions.max_overlap is None or problem.fluid.kT > 0
         self._layout: Layout | None = None
@@ -85,7 +102,7 @@ class StepError(Component):
     def start(self, state: State, stepping: Stepping) -> State:
         time = self._problem.time
         settings = f"{time.scheme} {time.step} {time.tolerance}"
-        record = _Record(settings, state.step_number, self._least_abruptness)
+        record = _Record(settings, state.step_number, self._effort.abruptness)
         if state[_RECORD].get("settings") == settings:
             return state
         copies = sum(map(len, state.configuration.layout.groups))
@@ -106,7 +123,7 @@ class StepError(Component):
         fault, self._fault = self._fault, None
         if fault and end[_RECORD]["has_warned"]:  # unless the part that it was in was rejected
             with self._timers.phase("health"):
-                warn(describe(*fault, self._problem.time))
+                warn(describe(*fault, self._problem.time, self._effort.halvings))
         return end
 
     def findings(self, state: State) -> dict[str, object]:
@@ -147,11 +164,11 @@ class StepError(Component):
             record.was_sure, record.has_warned, self._fault = False, True, (doubling, verdict)
 
         spare = (_SPARE_WITH_NOISE if is_thermal else _SPARE) + count // _LONGEST_GAP
-        gap = min(max(_GROWTH * count, _SHORTEST_GAP), _LONGEST_GAP) if count else self._second
+        usual = min(max(_GROWTH * count, _SHORTEST_GAP), _LONGEST_GAP)
+        gap, soon = (usual, 1) if count else self._effort[:2]
         if is_in_doubt := verdict.is_in_doubt and not record.has_warned and record.spent < spare:
-            gap = (
-                min(2 * (count - record.last), gap) if record.is_in_doubt and not is_thermal else 1
-            )
+            is_spreading = record.is_in_doubt and not is_thermal
+            gap = min(2 * (count - record.last), gap) if is_spreading else soon
             record.spent += 1
         else:
             record.abruptness = max(abruptness, record.abruptness)
