@@ -11,7 +11,7 @@ from hpcartic.arrays import Flags, Floats, Indices
 from hpcartic.bodies.solids import Solid
 from hpcartic.model import rotations
 from hpcartic.model.assembly import Assembly
-from hpcartic.model.configuration import Group, Layout, join
+from hpcartic.model.configuration import Layout, join
 
 # A surface of blobs acts as a smooth one that lies about 0.4 radii outside their centres. So two
 # bodies that merely touch have blobs that overlap by 0.6.
@@ -40,12 +40,14 @@ class Template:
         self.tethered = np.zeros(len(own), bool)
         self.tethered[[link.first for link in assembly.links if link.second < 0]] = True
 
-    def fixed(self, group: Group) -> Flags:
-        """Tell which bodies of some copies, (copies, bodies), are obstacles that never move."""
-        fixed = np.tile(self.still, (len(group), 1))
+
+def fixed_and_held(layout: Layout, templates: Sequence[Template]) -> tuple[Flags, Flags]:
+    """Tell which bodies are obstacles that never move, and which are those or tethered."""
+    fixed = layout.repeat([template.still for template in templates])
+    for group in layout.groups:
         if group.population.velocities is not None:
-            fixed &= ~group.population.velocities[group.copies].any(axis=2)
-        return fixed
+            group.bodies(fixed)[group.population.velocities[group.copies].any(axis=2)] = False
+    return fixed, fixed | layout.repeat([template.tethered for template in templates])
 
 
 @dataclass(frozen=True, eq=False)

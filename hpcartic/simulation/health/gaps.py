@@ -9,7 +9,7 @@ from hpcartic.bodies.resolution import RESOLVED, Outline, leak_length
 from hpcartic.model import rotations
 from hpcartic.model.configuration import Configuration, Layout, join
 from hpcartic.model.neighbours import Neighbours
-from hpcartic.simulation.health.balls import Template
+from hpcartic.simulation.health.balls import Template, fixed_and_held
 from hpcartic.simulation.problem import Problem
 
 _FEW_SPHERES = 8
@@ -41,8 +41,7 @@ class Gaps:
         self.is_sphere, keys = (counts == 1)[bodies], problem.interactions.lubrication
         # The gap up to which lubrication is whole.
         mended = self.is_sphere * self._radii * (0.6 * (keys.range or 1e3) if keys else 0.0)
-        fixed = join([t.fixed(group) for t, group in zip(templates, groups, strict=True)])
-        held = (fixed | layout.repeat([template.tethered for template in templates]))[bodies]
+        fixed, held = (each[bodies] for each in fixed_and_held(layout, templates))
         self._at_wall = leak_length(self.blob_radii, self.sizes)
         self._mended, self._is_free = np.where(mended > 0, mended, -np.inf), ~held
         lengths = leak_length(self.blob_radii, self.sizes / 2)
@@ -55,7 +54,7 @@ class Gaps:
         assemblies = layout.assembly_ids[bodies]
         is_apart = np.repeat(are_apart, [len(g) * len(g.assembly.shapes) for g in groups])[bodies]
         self._owners = np.where(is_apart, layout.body_ids[bodies], assemblies)
-        traits = self._radii, lengths, self.sizes, self._mended, fixed[bodies], assemblies
+        traits = self._radii, lengths, self.sizes, self._mended, fixed, assemblies
         self._traits = np.column_stack([*traits, placed])
         has_others = layout.comm.any(bool(self._owners.any() or layout.domain.lattice.sides))
         self.may_meet = has_others and problem.fluid.coupling == "all"

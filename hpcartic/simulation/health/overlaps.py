@@ -5,14 +5,14 @@ however far the true path has strayed from that. So it misses no straight passag
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcartic.arrays import Floats
 from hpcartic.model.configuration import Layout, join
 from hpcartic.model.neighbours import Neighbours, Pairs
-from hpcartic.simulation.health.balls import Template, balls_of
+from hpcartic.simulation.health.balls import Template, balls_of, fixed_and_held
 from hpcartic.simulation.health.spheres import BoundingSpheres, are_few
 
 # Blobs that touch to within the digits of an input file do not overlap.
@@ -23,8 +23,7 @@ _LONGEST_CHORD = 20.0  # in radii; a longer one would widen the search too much
 _CROWD, _SAMPLE = 100, 64
 
 
-@dataclass(frozen=True, eq=False)
-class Penetrations:
+class Penetrations(NamedTuple):
     """Overlaps that one rank has found. Each array has a row for each.
 
     Attributes:
@@ -60,10 +59,7 @@ class Overlaps:
         self._placed = balls.centres(join([g.placement["poses"] for g in groups]))
         self._levers = np.linalg.norm(balls.points, axis=1)
         self._ids = layout.body_ids[balls.bodies]
-        fixed = join([t.fixed(group) for t, group in zip(templates, groups, strict=True)])[
-            balls.bodies
-        ]
-        held = fixed | layout.repeat([template.tethered for template in templates])[balls.bodies]
+        fixed, held = (each[balls.bodies] for each in fixed_and_held(layout, templates))
         # The least distance from each surface that is no overlap. A hollow's blobs are nearer.
         radii = np.where(balls.radii > balls.skins, -np.inf, balls.radii)
         self._clearances = [

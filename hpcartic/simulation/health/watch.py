@@ -54,12 +54,10 @@ class Watch(Component):
         return state if state[_NOTES] else self._look(state)
 
     def after_step(self, start: State, end: State) -> State:
-        number, end = (
-            end.step_number,
-            end.updated({_PATH: (*end[_PATH], start.configuration.poses)}),
-        )
+        number, path = end.step_number, (*end[_PATH], start.configuration.poses)
+        end = end.updated({_PATH: path})
         if jump := self._jumps.advance(end.configuration.time):
-            end = _noted(end, {"jump": f"at step {number}, {jump}"})
+            end = _noted(end, json.loads(end[_NOTES]), {"jump": f"at step {number}, {jump}"})
         if number % LOOK_EVERY == 0:
             return self._look(end).updated({_PATH: ()})
         return self._look(end) if number == self._problem.time.steps else end
@@ -71,23 +69,24 @@ class Watch(Component):
         return {"deepest_overlap": json.loads(state[_NOTES]).get("deepest_overlap")}
 
     def _look(self, state: State) -> State:
+        number, at, notes = (
+            state.step_number,
+            state.configuration,
+            json.loads(state[_NOTES] or "{}"),
+        )
         with self._timers.phase("health"):
             deepest, faults = self._search(state)
-            for interaction in self._problem.interactions.forces():
-                for kind, doubt in interaction.doubts(state.configuration).items():
-                    faults[kind] = f"at step {state.step_number}, {doubt}"
-            if not state[_NOTES] or self._resolution.is_due(state.step_number):
-                state = self._judge_resolution(state, faults)
-        return _noted(state, faults, deepest)
-
-    def _judge_resolution(self, state: State, faults: dict[str, str]) -> State:
-        notes = json.loads(state[_NOTES] or "{}")
-        said, tallies = {*notes.get("said", ()), *faults}, notes.get("tallies", {})
-        for kind, doubt in self._resolution.doubts(state.configuration, said, tallies).items():
-            faults[kind] = f"at step {state.step_number}, {doubt}"
-        if notes and state.step_number % LOOK_EVERY:  # a longer run would not have looked
-            return state
-        return state.updated({_NOTES: json.dumps(notes | {"tallies": tallies})})
+            doubts = [each.doubts(at) for each in self._problem.interactions.forces()]
+            if not state[_NOTES] or self._resolution.is_due(number):
+                said, tallies = {*notes.get("said", ()), *faults}, dict(notes.get("tallies", {}))
+                doubts.append(self._resolution.doubts(at, said, tallies))
+                if not notes or number % LOOK_EVERY == 0:  # else a longer run would not have looked
+                    notes["tallies"] = tallies
+        faults |= {kind: f"at step {number}, {each[kind]}" for each in doubts for kind in each}
+        record = notes.get("deepest_overlap")
+        if deepest and (not record or deepest["depth"] > (1 + 1e-4) * record["depth"]):
+            notes["deepest_overlap"] = deepest
+        return _noted(state, notes, faults)
 
     def _search(self, state: State) -> tuple[dict[str, Any] | None, dict[str, str]]:
         """Give the deepest overlap along the path, and a warning for each kind that is too deep."""
@@ -99,33 +98,23 @@ class Watch(Component):
         overlaps = self._overlaps.along([*state[_PATH], state.configuration.poses])
         if not layout.comm.any(overlaps is not None):
             return None, {}
-        overlaps, deepest, faults = overlaps or Penetrations(*np.empty((5, 0))), None, {}
-        columns = (
-            overlaps.firsts,
-            overlaps.seconds,
-            state.step_number - overlaps.ages,
-            overlaps.depths,
-        )
-        if found := worst(layout.comm, overlaps.depths, columns):
+        firsts, seconds, ages, depths, allowed = overlaps or Penetrations(*np.empty((5, 0)))
+        columns, deepest, faults = (firsts, seconds, state.step_number - ages, depths), None, {}
+        if found := worst(layout.comm, depths, columns):
             bodies = [asdict(place_of(layout, each)) for each in found[:2] if each >= 0]
             deepest = {"depth": found[3], "step": int(found[2]), "bodies": bodies}
-        for kind, is_wall in (("overlap", False), ("wall", True)):
-            is_fault = (overlaps.depths > overlaps.allowed) & ((overlaps.seconds < 0) == is_wall)
-            if found := worst(layout.comm, overlaps.depths * is_fault, columns):
+        for kind, is_kind in (("overlap", seconds >= 0), ("wall", seconds < 0)):
+            if found := worst(layout.comm, depths * (depths > allowed) * is_kind, columns):
                 faults[kind] = _describe(layout, *found)
         return deepest, faults
 
 
-def _noted(state: State, faults: dict[str, str], deepest: dict[str, Any] | None = None) -> State:
-    """Warn of the kinds of fault that are new, and keep an overlap if it is the deepest so far."""
-    notes = json.loads(state[_NOTES] or "{}")
-    said, record = notes.get("said", []), notes.get("deepest_overlap")
+def _noted(state: State, notes: dict[str, Any], faults: dict[str, str]) -> State:
+    """Warn of the kinds of fault that are new, and keep the notes."""
+    said = notes.get("said", [])
     for kind in (new := [kind for kind in faults if kind not in said]):
         warn(faults[kind])
-    if deepest and (not record or deepest["depth"] > (1 + 1e-4) * record["depth"]):
-        record = deepest
-    notes |= {"said": said + new, "deepest_overlap": record}
-    return state.updated({_NOTES: json.dumps(notes)})
+    return state.updated({_NOTES: json.dumps(notes | {"said": said + new})})
 
 
 def _describe(layout: Layout, first: float, second: float, step: float, depth: float) -> str:
