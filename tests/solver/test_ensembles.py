@@ -1,5 +1,6 @@
 """The core's solves of each copy alone, against the paper's system written out."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -157,3 +158,26 @@ def test_factors_within_the_envelope_solve_the_links(copies, instruction_set):
     assert envelope.factor(jacobian, row_bodies, mobility, compliance, floors) is None
     factors = factor_links(jacobian, row_bodies, mobility, np.zeros(copies), False, compliance)
     assert factors.kept.sum() == 36 * copies - 1
+
+
+def test_ranks_that_own_few_copies_or_none_give_the_same(mpiexec):
+    assert mpiexec(3, "-m", "mpi4py", __file__).stdout.count("passed") == 3
+
+
+if __name__ == "__main__":
+    from hpcartic.parallel.communicator import Communicator
+    from hpcartic.parallel.runtime import world
+
+    def outcome(case, comm):
+        simulation = Simulation(case, comm)
+        for _ in range(22):  # past a new partition
+            simulation.step()
+        assert simulation._solver._krylov is None
+        return flat(comm.broadcast(simulation.snapshot()).populations, "poses")
+
+    for count, heat in ((1, 0.0), (9, 0.01)):
+        chains = scattered(systems.chain([BEAD] * 3), [[0, 9 + y, 9] for y in range(count)], 1)
+        both, fluid = (scattered(TRIMER, [[0, 0, 9]]), chains), apart(wall=True, kT=heat)
+        case = problem(*both, fluid=fluid, step=0.01, scheme="midpoint")
+        assert np.abs(outcome(case, world()) - outcome(case, Communicator())).max() < 1e-9
+    sys.stdout.write("passed\n")
