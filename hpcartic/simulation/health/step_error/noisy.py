@@ -15,7 +15,8 @@ import numpy as np
 from hpcartic.arrays import Flags, Floats
 from hpcartic.simulation.health.step_error.doubling import TINY, Sample
 
-# The error that draws a warning, and that which the samples must rule out.
+# The error that draws a warning, and that which the samples must rule out. An implicit step
+# needs the second, since the length of its moves matters less to an equilibrium.
 _LIMIT, _GRAVE = 0.06, 0.1
 # An average's error over each slope, midway between that for one stiff direction and for three.
 _PER_SLOPE = np.array([1.3, 1.3, 1.0])
@@ -50,7 +51,8 @@ def errors_of(sums: Floats, is_explicit: Flags) -> tuple[Flags, Floats, Flags, F
     )
     spreads = weights * np.sqrt(np.maximum(yy - 2 * slopes * xy + slopes**2 * xx, 0)) / (x + TINY)
     errors, are_many = weights * np.abs(slopes), samples >= _SAMPLES
-    are_sure = are_many & (errors > np.maximum(_STANDARD_ERRORS * spreads, _LIMIT))
+    limits = np.where(is_explicit, _LIMIT, _GRAVE)[:, None, None]
+    are_sure = are_many & (errors > np.maximum(_STANDARD_ERRORS * spreads, limits))
     in_doubt = errors + spreads > np.where(are_many, _GRAVE, _LIMIT)
     unbiased = np.sqrt(np.maximum(errors**2 - spreads**2, 0.0)).max(axis=-1)
     is_noisy = squares[..., 1] > _SMOOTH * squares[..., 0]

@@ -5,8 +5,8 @@ its velocities change more abruptly than in any that passed, or while a large er
 All of that depends on the state alone, so it is the same on any ranks and after a resume.
 """
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,6 @@ _SHORTEST_GAP, _GROWTH, _LONGEST_GAP = 20, 4, 200
 _SPARE, _SPARE_WITH_NOISE = 10, 60
 # A step is abrupt if |v - 2 v' + v''| dt, in a body's lengths, is this many times any that passed.
 _ABRUPT = 4.0
-_FEW_BLOBS = 500
 # The error of a start may be nothing beside the motion to come. So after n steps the run warns only
 # of one above _PATIENCE / n, unless it is gross and has put a body off by this share of its length.
 _PATIENCE, _GROSS, _NOTICEABLE = 1.6, 0.1, 0.1
@@ -43,23 +42,10 @@ _COUNT, _RECORD = Field("parts_taken", "run", 0), Field("step_error", "run", {})
 _VELOCITIES = Field("earlier_velocities", "body", (), age_axis=2)
 _SUMS, _NOISY_SUMS = Field("step_error_sums", "copy"), Field("step_error_slopes", "run", 0.0)
 
-
-class _Effort(NamedTuple):
-    """In a large case a sample is dear, and some body is always being jolted.
-
-    Attributes:
-        second, second_in_doubt: The step of the second sample.
-        abruptness: That which passes from the start.
-        halvings: The most that are tried in search of a step to advise.
-    """
-
-    second: int
-    second_in_doubt: int
-    abruptness: float
-    halvings: int
-
-
-_SMALL_CASE, _LARGE_CASE = _Effort(1, 1, 0.005, 4), _Effort(23, 11, 0.25, 1)
+# A small case has its second sample at once. In a large one a sample is dear, and some body is
+# always being jolted. For each: the step of that sample, the same in doubt, the abruptness that
+# passes from the start, and the most halvings in search of a step to advise.
+_FEW_BLOBS, _SMALL_CASE, _LARGE_CASE = 500, ((1, 1), 0.005, 4), ((23, 11), 0.25, 1)
 
 
 @dataclass
@@ -93,7 +79,8 @@ class StepError(Component):
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self._problem, self._timers = problem, solver.timers
         blobs = sum(len(each.poses) * len(each.assembly.blobs) for each in problem.populations)
-        self._effort = _SMALL_CASE if blobs <= _FEW_BLOBS else _LARGE_CASE
+        effort = _SMALL_CASE if blobs <= _FEW_BLOBS else _LARGE_CASE
+        self._second, self._least_abruptness, self._halvings = effort
         # At rest against max_overlap a body jitters by a share of its radius, at any step.
         self._counts_pushes = problem.interactions.max_overlap is None or problem.fluid.kT > 0
         self._layout: Layout | None = None
@@ -102,7 +89,7 @@ class StepError(Component):
     def start(self, state: State, stepping: Stepping) -> State:
         time = self._problem.time
         settings = f"{time.scheme} {time.step} {time.tolerance}"
-        record = _Record(settings, state.step_number, self._effort.abruptness)
+        record = _Record(settings, state.step_number, self._least_abruptness)
         if state[_RECORD].get("settings") == settings:
             return state
         copies = sum(map(len, state.configuration.layout.groups))
@@ -123,7 +110,7 @@ class StepError(Component):
         fault, self._fault = self._fault, None
         if fault and end[_RECORD]["has_warned"]:  # unless the part that it was in was rejected
             with self._timers.phase("health"):
-                warn(describe(*fault, self._problem.time, self._effort.halvings))
+                warn(describe(*fault, self._problem.time, self._halvings))
         return end
 
     def findings(self, state: State) -> dict[str, object]:
@@ -132,7 +119,7 @@ class StepError(Component):
     def _is_last(self, step: Step) -> bool:
         return step.number + 1 == self._problem.time.steps
 
-    def _abruptness(self, step: Step, earlier: tuple[Floats, Floats]) -> float:
+    def _abruptness(self, step: Step, earlier: Sequence[Floats | float]) -> float:
         if (layout := step.start.layout) is not self._layout:
             self._layout, self._per_length = layout, layout.scales / layout.scales[:, 3:4]
         change = (step.mean_velocities - earlier[0] - earlier[0] + earlier[1]) * self._per_length
@@ -142,13 +129,13 @@ class StepError(Component):
         """Double a step, judge all samples so far, and plan the next."""
         count, record, is_thermal = end[_COUNT], _Record(**end[_RECORD]), self._problem.fluid.kT > 0
         doubling = Doubling(step, end, self._counts_pushes)
+        if is_thermal and not count:  # noise is as abrupt as it is large
+            abruptness = self._abruptness(step, (0.0, 0.0))
+        passed = max(abruptness, record.abruptness)
         try:
             sample = Sample(doubling, self._problem.solver.tolerance)
         except HpcarticError:  # where the halves cannot go, there is no evidence
-            record.next, record.abruptness = (
-                count + _SHORTEST_GAP,
-                max(abruptness, record.abruptness),
-            )
+            record.next, record.abruptness = count + _SHORTEST_GAP, passed
             return {_RECORD: asdict(record)}
         sums = Sums.of(end[_SUMS]).with_sample(sample, count - record.last)
         slopes = end[_NOISY_SUMS] + noisy.terms_of(sample) if is_thermal else None
@@ -165,13 +152,13 @@ class StepError(Component):
 
         spare = (_SPARE_WITH_NOISE if is_thermal else _SPARE) + count // _LONGEST_GAP
         usual = min(max(_GROWTH * count, _SHORTEST_GAP), _LONGEST_GAP)
-        gap, soon = (usual, 1) if count else self._effort[:2]
+        gap, soon = (usual, 1) if count else self._second
         if is_in_doubt := verdict.is_in_doubt and not record.has_warned and record.spent < spare:
             is_spreading = record.is_in_doubt and not is_thermal
             gap = min(2 * (count - record.last), gap) if is_spreading else soon
             record.spent += 1
-        else:
-            record.abruptness = max(abruptness, record.abruptness)
+        if not (is_in_doubt and count):
+            record.abruptness = passed
         record.last, record.next, record.is_in_doubt = count, count + gap, is_in_doubt
         listed = 0.0 if slopes is None or is_start else slopes.tolist()
         return {_SUMS: sums, _NOISY_SUMS: listed, _RECORD: asdict(record)}
