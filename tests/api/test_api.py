@@ -37,6 +37,7 @@ def test_the_public_names_and_arguments_stay():
         "load_case": ["source", "changes"],
         "Simulation": ["case", "comm"],
         "run_case": ["case", "directory", "resume", "overwrite", "callback", "comm"],
+        "converge": ["case", "steps", "minutes", "comm"],
         "saved_flow": ["trajectory", "points", "frame", "changes", "comm"],
         "Trajectory": ["path"],
         "mean_squared_displacement": ["trajectory", "population", "frames", "axes"],

@@ -1,5 +1,7 @@
 """Short forms of the validation. Each mean must lie within a few of its own standard errors."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -46,8 +48,8 @@ def test_boomerangs_keep_boltzmanns_heights():
     assert has_boltzmanns_heights(BOOMERANG, 0.1, 40, step=0.7, steps=24)
 
 
-@pytest.mark.filterwarnings("ignore:.*is too long")  # for its rotation, and not for the mean angle
 def test_a_free_joint_favours_no_angle_thanks_to_the_geometric_force(monkeypatch):
+    warnings.filterwarnings("ignore", ".*is too long")  # for its rotation, not for the mean angle
     assert agrees(ensembles.free_joint(1200, step=1.5, steps=40)[:, 0], 1 / 3)
     leave_out(monkeypatch, Fit, "geometric_force")
     assert not agrees(ensembles.free_joint(1200, step=1.5, steps=40)[:, 0], 1 / 3)

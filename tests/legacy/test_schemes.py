@@ -21,7 +21,7 @@ def numbers_in(path):
     return np.array(path.read_text().split(), float)
 
 
-@pytest.mark.filterwarnings("error::hpcartic.errors.InputWarning")
+@pytest.mark.filterwarnings("error::hpcartic.errors.InputWarning", "ignore:.*the gap between")
 @pytest.mark.parametrize("name", INPUTS)
 def test_each_scheme_writes_what_the_original_does(name, tmp_path):
     run(load_case(SCHEMES / f"{name}.dat"), tmp_path)

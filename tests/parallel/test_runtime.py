@@ -84,13 +84,14 @@ def test_ranks_of_another_mpi_are_refused_although_their_number_is_not_told():
 
 
 BOUND_THREADS = """
-import os, subprocess, sys
+import os, subprocess, sys, threading
 import numpy as np
 from hpcartic import Mobility
 rng = np.random.default_rng(0)
 mobility = Mobility(1, period=(300, 300, 300), tolerance=1e-6)
 mobility.set_positions(rng.uniform(0, 300, (3000, 3)))
 mobility.apply(rng.normal(size=(3000, 3)))
+threading.Thread(target=threading.Event().wait, daemon=True).start()
 threads = [len(os.sched_getaffinity(int(thread))) for thread in os.listdir("/proc/self/task")]
 child = [sys.executable, "-Sc", "import os; print(len(os.sched_getaffinity(0)))"]
 print(len(threads), threads.count(1), int(subprocess.check_output(child)))
@@ -102,7 +103,7 @@ def test_openmp_binds_its_own_threads_and_no_others():
     binding = {"OMP_PROC_BIND": "close", "OMP_PLACES": "threads", "OMP_NUM_THREADS": "2"}
     result = run_alone(BOUND_THREADS, OPENBLAS_NUM_THREADS="1", **binding)
     threads, bound, of_child = map(int, result.stdout.split())
-    assert threads > 2, "the FFT has started no worker"
+    assert threads > 2, "a thread besides OpenMP's is needed"
     assert (bound, of_child) == (1, len(os.sched_getaffinity(0)))
 
 
