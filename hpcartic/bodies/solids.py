@@ -28,6 +28,7 @@ _LEAST_HOLLOW, _MOST_HOLLOWS = 0.8, 32
 # Balls this many radii apart cover a plane to a depth of sqrt(1 - 1.6^2 / 3) = 0.38 radii, as deep
 # as a layer of blobs acts. A side that would need more than so many gets larger ones.
 _PLUG_SPACING, _MOST_PLUGS = 1.6, 4
+_MOST_TRIED = 256  # blobs, among which all triangles are tried
 _FACES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])  # each opposite its neighbour
 
 
@@ -61,6 +62,28 @@ class Solid:
         balls = None if self._is_flat else _axial_hollows(self._blobs)
         return self._voronoi_hollows() if balls is None else balls
 
+    def widest_hole(self) -> float:
+        """Give how far from all blobs a point of its surface can be; inf if that is slow to tell.
+
+        This tries every triangle that could be a wall, and so needs no tetrahedra, nor SciPy.
+        """
+        if self._is_flat or len(blobs := self._blobs - self.centre) > _MOST_TRIED:
+            return np.inf
+        distances = _distances(blobs, blobs)
+        near = np.triu(distances <= _WIDEST_WALL * np.partition(distances, 3)[:, 3].max(), 1)
+        if near.sum(axis=1) @ near.sum(axis=0) > 64 * _MOST_TRIED:  # no fewer than the triangles
+            return np.inf
+        i, j = np.nonzero(near)
+        pairs, k = np.nonzero(near[i] & near[j])
+        corners = blobs[np.column_stack([i[pairs], j[pairs], k])]
+        squares = np.roll(_sides(corners), 1, axis=1) ** 2  # each opposite its corner
+        # The circumcentre; of an obtuse triangle, the middle of the longest side.
+        weights = squares * (squares.sum(axis=1, keepdims=True) - 2 * squares)
+        is_obtuse = np.any(weights <= 0, axis=1)
+        weights[is_obtuse] = np.arange(3) != squares[is_obtuse].argmax(axis=1)[:, None]
+        centres = np.einsum("tc,tcx->tx", weights / weights.sum(axis=1, keepdims=True), corners)
+        return float(_distances(centres, blobs).min(axis=1).max(initial=0.0))
+
     def plugs(self) -> tuple[Floats, Floats, Floats]:
         """Give balls that close the holes of its surface, on a lattice in each triangle of blobs.
 
@@ -70,9 +93,7 @@ class Solid:
         """
         rows = [np.empty((0, 5))]
         # The turns of a narrow coil wall some cells in, but leave no hollow.
-        if (cells := self._cells) is not None and (
-            self._is_surface or len(self._voronoi_hollows())
-        ):
+        if (self._is_surface or len(self.hollows())) and (cells := self._cells) is not None:
             is_outer = self._is_enclosed[:-1, None] & ~self._is_enclosed[cells.neighbors]
             triangles = cells.simplices[:, _FACES][is_outer]
             corners, radii = self._blobs[triangles], self._radii[triangles].min(axis=1)

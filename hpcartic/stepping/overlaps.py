@@ -41,12 +41,18 @@ class OverlapLimit:
         self._overlap = overlap
         self._spared: Spared = "pinned" if self_contact else "assembly"
         thinnest = min(assembly.radii_or(blob_radius).min() for assembly in assemblies)
+
+        def stopped_by(radii: Floats, holes: Floats | float) -> Floats:
+            """A blob of radius r >= a passes if r + a - 2 overlap a < hole."""
+            return np.maximum(_THINNER * radii, holes - (1.0 - 2.0 * overlap) * radii)
+
         plugs = {}
         for shape in {shape for assembly in assemblies for shape in assembly.shapes}:
-            points, radii, holes = Solid(shape, blob_radius).plugs()
-            # A blob of radius r >= a passes if r + a - 2 overlap a < hole.
-            stopped = np.maximum(_THINNER * radii, holes - (1.0 - 2.0 * overlap) * radii)
-            plugs[shape] = np.column_stack([points, radii, stopped])[stopped > thinnest]
+            solid, plugs[shape] = Solid(shape, blob_radius), np.empty((0, 5))
+            if np.any(stopped_by(shape.radii_or(blob_radius), solid.widest_hole()) > thinnest):
+                points, radii, holes = solid.plugs()
+                stopped = stopped_by(radii, holes)
+                plugs[shape] = np.column_stack([points, radii, stopped])[stopped > thinnest]
         own = [[plugs[shape] for shape in assembly.shapes] for assembly in assemblies]
         self._plugs = [np.concatenate(each) for each in own]
         self._plug_bodies = [np.repeat(np.arange(len(e)), list(map(len, e))) for e in own]

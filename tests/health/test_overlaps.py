@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import ConvexHull, KDTree
 
 import hpcartic
 from hpcartic.bodies.shapes.sphere import icosphere
@@ -78,6 +79,16 @@ def test_the_hollows_of_round_shapes_need_no_tetrahedra_and_agree_with_them():
         assert "_cells" not in vars(solid) and bool(len(balls)) == is_closed
         assert solid.holds(balls[:, :3], False).all()
         assert solid.holds(blobs.mean(axis=0, keepdims=True) @ turn + 7, False) == is_closed
+
+
+@pytest.mark.parametrize(("count", "stretch"), [(12, 1.0), (42, 1.5), (162, 1.0), (162, 2.0)])
+def test_the_widest_hole_is_that_which_random_points_of_the_surface_find(count, stretch):
+    blobs = icosphere(count)[0] * [stretch, 1, 1]
+    on_faces = (
+        np.random.default_rng(0).dirichlet([1, 1, 1], 2000) @ blobs[ConvexHull(blobs).simplices]
+    )
+    found = KDTree(blobs).query(on_faces.reshape(-1, 3))[0].max()
+    assert found <= Solid(Shape(blobs), 0.1).widest_hole() < 1.2 * found
 
 
 def test_beads_on_top_of_each_other_however_many():
