@@ -234,7 +234,7 @@ def _time_root(poses: Floats, fluid: dict[str, object], tolerance: float) -> str
     problem, comm = build_problem(case_from_document(document)), Communicator()
     start = Snapshot(0, 0, [{"poses": problem.populations[0].poses}])
     configuration, choices = (
-        distribute(start, problem, comm).configuration,
+        distribute(start, 0.0, (), problem, comm).configuration,
         problem.block_choices(1, for_root=True),
     )
     bath = HeatBath(Solver(problem.fluid, problem.solver, choices, comm, Timers()), choices, 1)
