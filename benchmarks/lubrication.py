@@ -1,12 +1,13 @@
 """The iterations that rollers above a wall need with lubrication, and without it."""
 
 import time
+import warnings
 
 import click
 import numpy as np
 from scipy.spatial import KDTree
 
-from hpcartic import load_case
+from hpcartic import InputWarning, load_case
 from hpcartic.arrays import Floats
 from hpcartic.io.case import build_problem
 from hpcartic.parallel import runtime
@@ -37,6 +38,7 @@ def rollers(count: int) -> tuple[float, Floats]:
 @click.option("--blobs", default=1, show_default=True, help="In each roller.")
 @click.option("--torque", is_flag=True, help="Drive them by a torque, and not at a given spin.")
 def main(counts: tuple[int, ...], tolerance: float, blobs: int, torque: bool) -> None:
+    warnings.simplefilter("ignore", InputWarning)  # the rows without lubrication would ask for it
     comm = runtime.world()
     if comm.is_root:
         click.echo("rollers  lubrication  iterations  products  CPU seconds of the first rank")
